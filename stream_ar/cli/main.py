@@ -1,0 +1,84 @@
+"""The `stream-ar` command: finds the subcommand, and turns each failure into one line."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from stream_ar import __version__
+from stream_ar.cli.console import printable, progress_bars, start_logging
+from stream_ar.errors import InputError, OperationError
+
+# Each is the function of that name in the module of that name. A command imports the heavy
+# libraries in its body, so that help is quick.
+_COMMANDS = (
+    "demo",
+    "process",
+    "run",
+    "replay",
+    "record",
+    "export",
+    "watch",
+    "inspect",
+    "fill",
+    "spectrum",
+    "regress",
+    "simulate",
+    "keygen",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f"stream_ar.cli.{cmd_name}"), cmd_name)
+        return command
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="stream-ar")
+@click.option("-q", "--quiet", is_flag=True, help="Log only warnings, alerts and errors.")
+@click.pass_context
+def _root(context: click.Context, quiet: bool) -> None:
+    """Fill, model, whiten and watch telemetry that arrives with holes."""
+    start_logging(logging.WARNING if quiet else logging.INFO)
+    context.with_resource(progress_bars())
+
+
+def main() -> NoReturn:
+    """Run the command line. Exits 0, or 2 for a mistake in the call, or 1 for any other failure."""
+    try:
+        sys.exit(_root(prog_name="stream-ar", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        _fail(error.format_message(), 2)
+    except InputError as error:
+        _fail(str(error), 2)
+    except OperationError as error:
+        _fail(str(error), 1)
+    except BrokenPipeError:  # the reader, such as `head`, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(0)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except MemoryError:
+        _fail("there is not enough memory", 1)
+    except click.Abort:
+        _fail("interrupted", 130)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print(f"stream-ar: error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""A subscriber with a web page."""

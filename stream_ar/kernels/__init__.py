@@ -1,0 +1,1 @@
+"""Compiled recursions: arrays in, state updated in place, no policy."""

@@ -1,0 +1,1 @@
+"""The streaming nodes. They own no sockets, files or clocks."""

@@ -1,0 +1,1 @@
+"""What drives the nodes: streamz graphs, the runner, node files, checkpoints, clusters."""

@@ -1,0 +1,1 @@
+"""Sockets. Nothing else imports zmq."""
