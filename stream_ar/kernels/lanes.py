@@ -48,7 +48,9 @@ class _LanesType(types.Type):  # type: ignore[misc]
     """A vector of floats or of bools."""
 
 
-class _CellsType(types.Type):  # type: ignore[misc]
+class CellsType(types.Type):  # type: ignore[misc]
+    """A pointer to floats or to lanes."""
+
     def __init__(self, item: Any) -> None:
         super().__init__(f"Cells({item})")
         self.item = item
@@ -63,7 +65,7 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, _VECTOR if kind == LANES else _BITS)
 
 
-@register_model(_CellsType)
+@register_model(CellsType)
 class _CellsModel(models.StructModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: Any) -> None:
         members = [("data", types.CPointer(types.float64)), ("stride", types.int64)]
@@ -190,7 +192,7 @@ def _constant(_: Any, cells: Any, value: Any) -> Any:
 
 
 def _cells_of(_: Any, array: Any, group: Any) -> Any:
-    kind = _CellsType(LANES if array.ndim == 3 else types.float64)
+    kind = CellsType(LANES if array.ndim == 3 else types.float64)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source = context.make_array(array)(context, builder, values[0])
@@ -266,12 +268,12 @@ _read_cell, _write_cell = intrinsic(_read), intrinsic(_write)
 
 def _getitem(cells: Any, index: Any) -> Any:
     return (
-        (lambda cells, index: _read_cell(cells, index)) if isinstance(cells, _CellsType) else None
+        (lambda cells, index: _read_cell(cells, index)) if isinstance(cells, CellsType) else None
     )
 
 
 def _setitem(cells: Any, index: Any, value: Any) -> Any:
-    if not isinstance(cells, _CellsType):
+    if not isinstance(cells, CellsType):
         return None
     return lambda cells, index, value: _write_cell(cells, index, value)
 
