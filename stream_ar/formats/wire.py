@@ -14,8 +14,8 @@ from stream_ar.messages import Block, Message, check_channels, trusted_block
 MAGIC = b"\x89SAR"
 VERSION = 1
 
-BLOCK, REPORT, DESCRIPTION, HEARTBEAT, END = range(1, 6)  # the kinds of frame
-PATIENT, REPEAT = 1, 2  # the flags
+BLOCK, REPORT, DESCRIPTION, END, PADDING = range(1, 6)  # the kinds of frame
+PATIENT, ASIDE = 1, 2  # the flags
 NO_INDEX = -1  # the index of a frame that comes before the stream's first block
 
 _SEAL = struct.Struct("<4sI")  # the magic, and a CRC-32 of all that follows
@@ -110,7 +110,7 @@ def read_value(frame: bytes) -> Any:
 
 
 def read_block(frame: bytes, start: int, channels: tuple[str, ...]) -> Block:
-    """The block in a checked frame, as from index `start`. Names in the frame replace none."""
+    """The block in a checked frame, from index `start`, with its own names or else these."""
     if len(frame) < _ARRAYS:
         raise FormatError("a block is cut short")
     rows, columns, rate, present, name_bytes = _SHAPE.unpack_from(frame, _BODY)
@@ -120,7 +120,7 @@ def read_block(frame: bytes, start: int, channels: tuple[str, ...]) -> Block:
     names_at = flags_at + (count if present & _FILLED else 0)
     if names_at + name_bytes > len(frame):
         raise FormatError(f"a block of {rows:,} by {columns:,} cannot be {len(frame):,} bytes")
-    if not channels:
+    if name_bytes:
         channels = read_names(codec.unpack(frame[names_at : names_at + name_bytes]))
     if not (0 < columns == len(channels) and 0 < rate < math.inf):
         raise FormatError(f"a block has {columns} columns for {len(channels)} names at {rate} Hz")
