@@ -4,7 +4,7 @@ import math
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -102,7 +102,7 @@ class Timebase:
     index: int
     origin: float
     step: float
-    clock: Clock = Clock()
+    clock: Clock = field(default_factory=Clock)
     fraction: float = 0.0
 
     def __post_init__(self) -> None:
