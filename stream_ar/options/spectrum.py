@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from stream_ar import limits
-from stream_ar.options.base import FORGETTING, Options, choice, option, whole
+from stream_ar.options.base import FORGETTING, Options, choice, option, optional, whole
 
 CRITERIA = ("fpe", "cat", "obd", "aic", "bic")
 CRITERION = choice(*CRITERIA)
+RECORD_ORDER = optional(whole(0, limits.RECORD_ORDER))
 
 
 @dataclass(kw_only=True, eq=False)
