@@ -9,8 +9,6 @@ import numpy as np
 from stream_ar.errors import InputError
 from stream_ar.messages import ARRAYS, Alert, Block, Estimate, Message, Spectrum, Units, amend
 
-Shard = tuple[int, int]
-
 _BY_CHANNEL = {
     Spectrum: ("coefficients", "variances", "means", "counts"),
     Estimate: ("coefficients", "std"),
@@ -18,73 +16,47 @@ _BY_CHANNEL = {
 }
 
 
-def shard_range(shard: Shard, channels: int) -> range:
-    """The columns in the k-th of n contiguous shares, counting from 0.
-
-    >>> [shard_range((k, 3), 8) for k in range(3)]
-    [range(0, 2), range(2, 5), range(5, 8)]
-    """
-    k, n = shard
-    return range(k * channels // n, (k + 1) * channels // n)
-
-
 class Selection:
-    """The channels with these names, in this order; or a shard of them; or, by default, all."""
+    """The channels with these names, in this order. With no names, all of them."""
 
-    def __init__(self, names: tuple[str, ...] = (), shard: Shard | None = None) -> None:
-        self._wanted, self._shard = tuple(dict.fromkeys(names)), shard
+    def __init__(self, names: tuple[str, ...] = ()) -> None:
+        self._names = tuple(dict.fromkeys(names))
         self._offered: tuple[str, ...] = ()
-        self._chosen = self._wanted
-        self._members = frozenset(names)
-        self._columns: Any = slice(None)
-
-    def choose(self, channels: tuple[str, ...]) -> tuple[str, ...]:
-        """The selected ones of a stream's channels. It is an error if a wanted one is absent."""
-        if channels is self._offered or channels == self._offered:
-            self._offered = channels
-            return self._chosen if channels else ()
-        if self._shard:
-            share = shard_range(self._shard, len(channels))
-            self._columns = slice(share.start, share.stop)
-            self._chosen = channels[self._columns]
-            self._members = frozenset(self._chosen)
-        elif self._wanted:
-            columns = {name: column for column, name in enumerate(channels)}
-            for name in self._wanted:
-                if name not in columns:
-                    raise absent_channel(name, channels)
-            self._columns = np.array([columns[name] for name in self._wanted])
-        else:
-            self._chosen = channels
-        self._offered = channels
-        return self._chosen
+        self._columns = np.empty(0, np.intp)
 
     def narrow(self, message: Message) -> Message | None:
-        """The message without the other channels, or None if it is about those alone."""
-        if not (self._wanted or self._shard):
+        """The message without the other channels, or None if it is about those alone.
+
+        It is an error if a block lacks one of the channels.
+        """
+        if not self._names:
             return message
         if isinstance(message, Block):
             return self._narrow_block(message)
         if isinstance(message, Alert):
-            return message if not message.channel or message.channel in self._members else None
+            return message if not message.channel or message.channel in self._names else None
         if type(message) in _BY_CHANNEL:
             return self._narrow_report(message)
         return message
 
-    def _narrow_block(self, block: Block) -> Block | None:
-        chosen = self.choose(block.channels)
+    def _narrow_block(self, block: Block) -> Block:
+        if block.channels is not self._offered:
+            column_of = {name: column for column, name in enumerate(block.channels)}
+            for name in self._names:
+                if name not in column_of:
+                    raise absent_channel(name, block.channels)
+            self._offered = block.channels
+            self._columns = np.array([column_of[name] for name in self._names])
         arrays = {
-            name: np.ascontiguousarray(array[:, self._columns])
+            name: array.take(self._columns, axis=1)
             for name in ARRAYS
             if (array := getattr(block, name)) is not None
         }
-        return amend(block, channels=chosen, **arrays) if chosen else None
+        return amend(block, channels=self._names, **arrays)
 
     def _narrow_report(self, report: Any) -> Message | None:
-        if self._shard and not self._offered:
-            self.choose(report.channels)
         row_of = {name: row for row, name in enumerate(report.channels)}
-        kept = tuple(name for name in self._chosen if name in row_of)
+        kept = tuple(name for name in self._names if name in row_of)
         rows = [row_of[name] for name in kept]
         parts = {name: getattr(report, name) for name in _BY_CHANNEL[type(report)]}
         narrowed = {

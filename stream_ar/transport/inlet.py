@@ -1,6 +1,7 @@
 """The socket that a subscriber reads: ZeroMQ or UDP, and what can go wrong with each."""
 
 import logging
+import os
 import socket
 import struct
 import time
@@ -13,6 +14,7 @@ import zmq
 from stream_ar import limits
 from stream_ar.errors import InputError, OperationError
 from stream_ar.formats.decoder import Complaints
+from stream_ar.formats.keyed.topics import END
 from stream_ar.options.link import LinkOptions
 from stream_ar.transport import sockets
 from stream_ar.transport.addresses import Address
@@ -34,11 +36,10 @@ class ZmqInlet:
         self,
         address: Address,
         options: LinkOptions,
-        topic: bytes,
         wait: float,
         reject: Callable[[str], None],
     ) -> None:
-        if address.wildcard and address.host == "*":
+        if address.scheme == "tcp" and address.host == "*":
             raise InputError(
                 f"{address} is for a publisher, which binds; a subscriber connects to its host, "
                 f"such as tcp://127.0.0.1:{address.port}"
@@ -54,7 +55,9 @@ class ZmqInlet:
             self._socket.maxmsgsize = limits.MESSAGE_BYTES
             if options.server_key and options.client_key:
                 secure_client(self._socket, options.server_key, options.client_key)
-            self._socket.subscribe(topic)
+            self._socket.subscribe(os.fsencode(options.topic))
+            if options.topic:
+                self._socket.subscribe(END)
             if address.scheme == "ipc":
                 self._socket.subscribe(sockets.LEAVES_AT_END)
             self._socket.monitor("inproc://events")

@@ -4,10 +4,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from stream_ar.errors import InputError
 from stream_ar.formats.encoder import Encoder
-from stream_ar.formats.native.encoder import SHARDS, NativeEncoder, shard_topic
-from stream_ar.formats.selection import Shard
+from stream_ar.formats.keyed.encoder import KeyedEncoder
+from stream_ar.formats.native.encoder import NativeEncoder
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.source import SourceOptions
 from stream_ar.transport.addresses import is_address, parse_address
@@ -23,32 +22,18 @@ _IDLE_SECONDS = 0.1
 
 
 def subscribe(
-    address: str,
-    options: SourceOptions,
-    resume: dict[str, Any] | None = None,
-    *,
-    shard: Shard | None = None,
+    address: str, options: SourceOptions, resume: dict[str, Any] | None = None
 ) -> Subscriber:
     """Connect to a publisher, or bind a UDP port. It need not be sending yet.
 
-    `resume` is an earlier subscriber's `position()`. `shard=(k, n)` asks a native publisher to
-    send only the k-th of n contiguous ranges of its channels, counting from 0.
+    `resume` is an earlier subscriber's `position()`.
     """
     parsed = parse_address(address)
-    topic = options.topic.encode()
-    if shard is not None:
-        if not 0 <= shard[0] < shard[1] <= SHARDS:
-            raise InputError(f"shard={shard!r} must be (k, n) with 0 <= k < n <= {SHARDS}")
-        if options.channels or topic or parsed.scheme == "udp":
-            raise InputError("a shard needs a native ZeroMQ stream, without --channels or --topic")
-        topic = shard_topic((shard[0], shard[1]))
     # Silence is noticed only between waits, so a deadline needs short ones.
     wait = min(_IDLE_SECONDS, max(0.001, options.deadline / 10) if options.deadline else 1.0)
     if parsed.scheme == "udp":
         return Subscriber(options, resume, lambda reject: UdpInlet(parsed, options, wait))
-    return Subscriber(
-        options, resume, lambda reject: ZmqInlet(parsed, options, topic, wait, reject)
-    )
+    return Subscriber(options, resume, lambda reject: ZmqInlet(parsed, options, wait, reject))
 
 
 def publish(
@@ -66,6 +51,10 @@ def publish(
     """
     parsed = parse_address(address)
     datagrams = parsed.scheme == "udp"
-    encoder: Encoder = NativeEncoder(DATAGRAM_PIECE_BYTES if datagrams else PIECE_BYTES, resume)
+    encoder: Encoder
+    if options.output_format == "native":
+        encoder = NativeEncoder(DATAGRAM_PIECE_BYTES if datagrams else PIECE_BYTES, resume)
+    else:
+        encoder = KeyedEncoder(options.output_format, resume)
     outlet = (UdpOutlet if datagrams else ZmqOutlet)(parsed, options, encoder)
     return Publisher(parsed, options, encoder, outlet, stop, patient)

@@ -51,7 +51,7 @@ class Outlet(ABC):
         """Send to the readers that have room. The others miss all until they have caught up."""
         self.send(parcel, False)
 
-    def make_room(self) -> None:
+    def make_room(self) -> None:  # noqa: B027
         """Let a few more parcels past a full queue."""
 
     @abstractmethod

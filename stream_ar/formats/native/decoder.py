@@ -12,7 +12,7 @@ from stream_ar import codec, limits
 from stream_ar.errors import FormatError, InputError
 from stream_ar.formats import wire
 from stream_ar.formats.decoder import Decoder
-from stream_ar.messages import Block, Break, End, Health, Message, Spectrum, Units, amend, cut
+from stream_ar.messages import Block, Break, End, Message, Spectrum, Units, amend, cut
 from stream_ar.messages import trusted_block as block_of
 from stream_ar.options.link import LinkOptions
 from stream_ar.timebase import Timebase
@@ -186,8 +186,7 @@ class NativeDecoder(Decoder):
             if self._channels and report.channels != self._channels:
                 raise FormatError("a spectrum's channels are not the stream's")
             self._spectrum = report.index
-        if report is not None:
-            out.append(report if isinstance(report, Health) else self._shifted(report))
+        out.append(self._shifted(report))
 
     def _count_reports(self, reports: int) -> None:
         if 0 <= self._reports < reports:
