@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stream_ar import testing
     from stream_ar.errors import InputError
+    from stream_ar.estimate.band import psd_band
     from stream_ar.estimate.burg import burg
     from stream_ar.estimate.fill import fill_gaps
     from stream_ar.estimate.forecast import forecast
@@ -49,6 +50,7 @@ _HOMES = {
     "fill_gaps": "estimate.fill",
     "fit_ml": "estimate.likelihood",
     "forecast": "estimate.forecast",
+    "psd_band": "estimate.band",
     "read": "formats.record",
     "reconstruct": "nodes.reconstructor",
     "regress": "estimate.regression",
@@ -76,6 +78,7 @@ __all__ = [
     "fill_gaps",
     "fit_ml",
     "forecast",
+    "psd_band",
     "read",
     "reconstruct",
     "regress",

@@ -12,6 +12,7 @@ CHANNELS = 131_072
 GAP = 10_000_000  # lost samples in a row that one jump of the index may stand for
 GAP_VALUES = 32_000_000  # the same, times channels, where a node must return them all at once
 BLOCK_VALUES = 262_144  # samples times channels in a block that a source makes
+SIMULATED_VALUES = 200_000_000
 MESSAGE_BYTES = 64 * MIB
 QUEUE_BYTES = 64 * MIB
 LINE_BYTES = 16 * MIB

@@ -66,7 +66,8 @@ def flags(
             kind: dict[str, Any] = {"is_flag": True}
             if rule.parse is not FLAG.parse:
                 kind = {"type": Checked(rule), "multiple": isinstance(each.default, tuple)}
-                help += "" if default in (None, ()) else f"  [default: {default}]"
+                shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
+                help += "" if shown in (None, "") else f"  [default: {shown}]"
             flag = "--" + name.replace("_", "-")
             click.option(flag, f"{argument}__{each.name}", default=None, help=help, **kind)(
                 with_options

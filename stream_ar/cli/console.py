@@ -18,18 +18,23 @@ def printable(text: str) -> str:
 
 
 class _Handler(logging.Handler):
+    def __init__(self, speaker: str) -> None:
+        super().__init__()
+        self._speaker = speaker
+
     def emit(self, record: logging.LogRecord) -> None:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.WARNING else ""
         try:
-            print(f"stream-ar: {level}{printable(record.getMessage())}", file=sys.stderr)
+            # One write, so that the lines of several processes do not mingle.
+            sys.stderr.write(printable(f"{self._speaker}: {level}{record.getMessage()}") + "\n")
         except OSError:
             self.handleError(record)
 
 
-def start_logging(level: int) -> None:
+def start_logging(level: int, speaker: str = "stream-ar") -> None:
     """Send the package's log to stderr, a line a record."""
     log = logging.getLogger("stream_ar")
-    log.handlers[:] = [_Handler()]
+    log.handlers[:] = [_Handler(speaker)]
     log.setLevel(level)
     log.propagate = False
 

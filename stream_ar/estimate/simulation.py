@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stream_ar.messages import Block, amend
 from stream_ar.model import ARModel
+from stream_ar.options.simulation import SimulationOptions
 from stream_ar.samples import Floats
 
 Seed = int | np.random.Generator
@@ -81,7 +83,9 @@ def burst_loss(
     random = np.random.default_rng(seed)
     starts = np.flatnonzero(random.random(len(x)) < probability)
     y = np.array(x, dtype=np.float64)
-    for start, length in zip(starts, random.integers(*lengths, len(starts), endpoint=True), strict=True):
+    for start, length in zip(
+        starts, random.integers(*lengths, len(starts), endpoint=True), strict=True
+    ):
         y[start : start + length] = np.nan
     return y
 
@@ -90,3 +94,22 @@ def hold_last(y: Floats) -> Floats:
     """Each lost sample replaced by the last measured one: the fill that any other must beat."""
     rows = np.arange(len(y)).reshape(-1, *[1] * (y.ndim - 1))
     return np.take_along_axis(y, np.maximum.accumulate(np.where(np.isnan(y), 0, rows)), axis=0)
+
+
+def simulate(options: SimulationOptions) -> tuple[Block, Block]:
+    """The truth, and what is received of it."""
+    random = np.random.default_rng(options.seed)
+    if options.signal == "spacecraft":
+        names = [sensor.name for sensor in SPACECRAFT]
+        truth = Block(
+            spacecraft(options.samples, random), 0, options.rate or SPACECRAFT_RATE, names
+        )
+    else:
+        own = ARModel(options.coefficients, options.variance, options.mean)
+        models = (own,) if options.coefficients else PAPER_MODELS
+        columns = [switching(models, options.samples, random) for _ in range(options.channels)]
+        names = ["x"] if options.channels == 1 else [f"x{c}" for c in range(options.channels)]
+        truth = Block(np.column_stack(columns), 0, options.rate or 1.0, names)
+    lengths = (options.burst_length[0], options.burst_length[-1])
+    y = burst_loss(random_loss(truth.values, options.loss, random), options.bursts, random, lengths)
+    return truth, amend(truth, values=y)

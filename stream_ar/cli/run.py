@@ -1,0 +1,82 @@
+"""`stream-ar run`."""
+
+import logging
+import os
+import sys
+import tempfile
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+
+import click
+
+from stream_ar.cli.console import start_logging
+from stream_ar.cli.signals import stop_on_signals
+from stream_ar.errors import InputError, OperationError
+
+
+@click.command()
+@click.argument("files", metavar="FILE.toml...", nargs=-1, required=True)
+@click.option(
+    "--cluster",
+    metavar="ADDRESS|local",
+    help="Share the work among the workers of this Dask scheduler, or of one started here.",
+)
+@click.option(
+    "--child", type=(int, str), hidden=True
+)  # the supervisor's process id and a spare file
+def run(files: tuple[str, ...], cluster: str | None, child: tuple[int, str] | None) -> None:
+    """Run node files, each as a process that is restarted if it dies."""
+    with stop_on_signals() as stop:
+        if child:
+            _run_one(files[0], cluster, *child, stop)
+        else:
+            _run_all(files, cluster, stop)
+
+
+def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
+    from stream_ar.runtime.cluster import local_cluster
+    from stream_ar.runtime.node_files import check_together, read_node_file
+    from stream_ar.runtime.supervisor import Child, supervise
+
+    jobs = [read_node_file(file) for file in files]
+    check_together([job for batch in jobs for job in batch])
+    published = {batch[0].outputs.to for batch in jobs}
+    quiet = [] if logging.getLogger("stream_ar").isEnabledFor(logging.INFO) else ["--quiet"]
+    with ExitStack() as stack:
+        if cluster == "local":
+            cluster = stack.enter_context(local_cluster())
+        spare = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stream-ar-")))
+        command = [sys.executable, "-m", "stream_ar", *quiet, "run"]
+        command += ["--cluster", cluster] if cluster else []
+        children = [
+            Child(
+                file,
+                [*command, "--child", str(os.getpid()), str(spare / str(number)), "--", file],
+                head=batch[0].source not in published,
+            )
+            for number, (file, batch) in enumerate(zip(files, jobs, strict=True))
+        ]
+        supervise(children, stop)
+
+
+def _run_one(file: str, cluster: str | None, parent: int, spare: str, stop: Event) -> None:
+    from stream_ar.runtime.batch import run_batch
+    from stream_ar.runtime.cluster import run_on_cluster
+    from stream_ar.runtime.node_files import read_node_file
+    from stream_ar.runtime.supervisor import stop_with_parent
+
+    start_logging(logging.getLogger("stream_ar").level, Path(file).name)
+    stop_with_parent(parent, stop)
+    jobs = read_node_file(file)
+    if jobs[0].live and not jobs[0].upkeep.checkpoint:
+        # Without one, a restart would forget the models and write over the output so far.
+        jobs = [replace(jobs[0], upkeep=replace(jobs[0].upkeep, checkpoint=spare))]
+    try:
+        if cluster:
+            run_on_cluster(jobs, cluster, stop)
+        else:
+            run_batch(jobs, stop)
+    except (InputError, OperationError) as error:
+        raise type(error)(f"{file}: {error}") from None

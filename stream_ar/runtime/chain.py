@@ -1,0 +1,45 @@
+"""From a list of nodes' options to the running chain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+import stream_ar
+from stream_ar.messages import Block
+from stream_ar.options.base import Options, settings_of
+from stream_ar.options.monitor import MonitorOptions
+from stream_ar.options.reconstructor import ReconstructorOptions
+from stream_ar.options.regressor import RegressorOptions
+from stream_ar.options.spectrum import SpectrumOptions
+from stream_ar.options.whitener import WhitenerOptions
+
+# The nodes that a node file can name, by the name of their class.
+NODES: dict[str, type[Options]] = {
+    "Reconstructor": ReconstructorOptions,
+    "BurgSpectrum": SpectrumOptions,
+    "Whitener": WhitenerOptions,
+    "Monitor": MonitorOptions,
+    "Regressor": RegressorOptions,
+}
+
+
+def kind_of(options: Options) -> str:
+    """The name of the node that takes these options."""
+    return next(name for name, declared in NODES.items() if isinstance(options, declared))
+
+
+def build_chain(chain: Sequence[Options]) -> Any:
+    """A fresh `Pipeline` with a node for each set of options."""
+    nodes = [getattr(stream_ar, kind_of(options))(**settings_of(options)) for options in chain]
+    return stream_ar.Pipeline(nodes)
+
+
+def warm_up(chain: Sequence[Options]) -> None:
+    """Compile or load the chain's kernels now, so that a live link's first samples do not wait."""
+    noise = np.random.default_rng(0).standard_normal((300, 8))
+    noise[::7] = np.nan
+    for channels in (1, 8):  # one lane and eight are compiled apart
+        spare = build_chain([each for each in chain if not isinstance(each, RegressorOptions)])
+        spare.push(Block(noise[:, :channels]))
+        spare.flush()
