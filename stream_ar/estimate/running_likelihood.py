@@ -1,0 +1,218 @@
+"""Recursive maximum likelihood, for channels whose losses leave Burg too few segments.
+
+Measured samples collect in a window of bounded size. `fit_ml` makes the first models. After that
+each full window adds its gradient and information to one quadratic that stands for the whole past,
+and is dropped. The quadratic's minimum at each order, with a penalty, gives the next model.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stream_ar.estimate.filters import predict
+from stream_ar.estimate.likelihood import fit_ml
+from stream_ar.estimate.surface import Place, Surface
+from stream_ar.kernels.levinson import step_down
+from stream_ar.kernels.orders import sound_coefficients
+from stream_ar.model import ARModel
+from stream_ar.samples import Flags, Floats
+
+_HIGHEST_ORDER = 14  # with the mean and the point itself, two vectors of models
+_SEARCHED_ORDER = 6  # by `fit_ml`; the quadratic finds the rest
+_WINDOW, _SMALLEST_WINDOW, _FIRST_FIT = 1024, 256, 48  # measured samples
+_LONGEST_GAP = 2048  # slots; a longer one counts as this
+_PENALTY = 4.0  # a parameter, on -2 log L
+_CLEAR_GAIN = 10.0  # of -2 log L
+_STEPS = 4
+_SECOND_OPINION = 32  # windows between searches for a better basin
+_EDGE = 12.0  # of arctanh(k)
+
+(
+    _HELD,  # samples in the window
+    _SINCE,  # slots since the last of them
+    _FITTED,  # how many it held at the last fit
+    _WINDOWS,  # that the quadratic stands for
+    _CENTRE,
+    _SCALE,
+    _ORDER,
+    _VARIANCE,
+    _WEIGHT,  # the samples behind the variance
+    _LEAD,  # over Burg's model, in -2 log L
+    _NUMBERS,
+) = range(11)
+
+
+def likelihood_cells() -> int:
+    """The most floats of state that a channel takes."""
+    return _NUMBERS + 2 * _WINDOW + (_HIGHEST_ORDER + 3) * (_HIGHEST_ORDER + 1)
+
+
+@dataclass(frozen=True)
+class _Bowl:
+    """The quadratic `x' curvature x / 2 - pull' x`, over arctanh of each k and then the mean."""
+
+    curvature: Floats
+    pull: Floats
+
+    def plus(self, place: Place) -> "_Bowl":
+        pull = place.curvature @ place.point - place.gradient
+        return _Bowl(self.curvature + place.curvature, self.pull + pull)
+
+    def height(self, point: Floats) -> float:
+        return float(point @ (self.curvature @ point / 2 - self.pull))
+
+    def bottom(self, near: Floats) -> Floats:
+        """The best point of any order, where directions that the data leave open stay `near`."""
+        ridge = 1e-9 * self.curvature.diagonal() + 1.0
+        first = np.roll(np.arange(len(near)), 1)  # the mean first, so that each order extends
+        factor = np.linalg.cholesky((self.curvature + np.diag(ridge))[np.ix_(first, first)])
+        gains = np.linalg.solve(factor, (self.pull + ridge * near)[first])
+        size = 1 + int(np.argmax(np.cumsum(gains**2 / 2 - _PENALTY)))
+        point = np.zeros(len(near))
+        point[first[:size]] = np.linalg.solve(factor[:size, :size].T, gains[:size])
+        point[:-1] = np.clip(point[:-1], -_EDGE, _EDGE)
+        return point
+
+
+class RunningLikelihood:
+    """The estimates of all channels, with their state in the arrays that this puts in `state`."""
+
+    def __init__(self, channels: int, order: int, forgetting: float, state: dict[str, Any]) -> None:
+        self._order, self._forgetting = min(order, _HIGHEST_ORDER), forgetting
+        memory = 1 / max(1 - forgetting, 1 / _WINDOW)
+        self._size = round(max(memory, _SMALLEST_WINDOW))
+        self._numbers = state["likelihood_numbers"] = np.zeros((channels, _NUMBERS))
+        # Each sample's value, and its distance from the one before.
+        self._windows = state["likelihood_windows"] = np.zeros((channels, 2, self._size))
+        # The point, the bowl's pull, and its curvature.
+        size = self._order + 1
+        self._bowls = state["likelihood_bowls"] = np.zeros((channels, size + 2, size))
+
+    def forget(self, c: int) -> None:
+        """Start one channel again."""
+        self._numbers[c] = self._bowls[c] = 0.0
+
+    def interrupt(self) -> None:
+        """The next sample does not follow the last."""
+        self._numbers[:, _SINCE] = _LONGEST_GAP
+
+    def add(
+        self, samples: Floats, starved: Flags | None, rival: Callable[[int], ARModel | None]
+    ) -> None:
+        """Take the next samples of the `starved` channels. `rival(c)` is Burg's model of one."""
+        self._numbers[:, _SINCE] += len(samples)
+        if starved is None or not self._order:
+            return
+        for c in np.flatnonzero(starved & ~np.isnan(samples).all(axis=0)).tolist():
+            x = self._collect(c, samples[:, c])
+            if x is not None and np.nanmax(x) > np.nanmin(x):
+                self._learn(c, x)
+                self._compare(c, x, rival(c))
+
+    def better_models(
+        self, starved: Callable[[], Flags | None]
+    ) -> Iterator[tuple[int, Floats, float, float]]:
+        """The starved channels where this clearly beats Burg, each with its model's parts."""
+        ahead = self._numbers[:, _LEAD] > _CLEAR_GAIN
+        if ahead.any() and (wanted := starved()) is not None:
+            for c in np.flatnonzero(ahead & wanted).tolist():
+                yield c, *self._model(c)
+
+    def _collect(self, c: int, column: Floats) -> Floats | None:
+        """Add to the window, and return it on its grid if a fit is due."""
+        numbers, rows = self._numbers[c], np.flatnonzero(~np.isnan(column))
+        gaps = np.diff(rows, prepend=len(column) - 1 - numbers[_SINCE])
+        new = column[rows], np.minimum(gaps, _LONGEST_GAP)
+        window = np.hstack([self._windows[c, :, : int(numbers[_HELD])], new])
+        held, full = window.shape[1], window.shape[1] >= self._size
+        numbers[_SINCE], numbers[_HELD] = len(column) - 1 - rows[-1], 0 if full else held
+        if not full:
+            self._windows[c, :, :held] = window
+            if numbers[_WINDOWS] or held < max(_FIRST_FIT, 1.8 * numbers[_FITTED]):
+                return None
+        numbers[_FITTED] = held
+        times = np.cumsum(window[1]).astype(np.int64) - int(window[1, 0])
+        x = np.full(times[-1] + 1, np.nan)
+        x[times] = window[0]
+        return x
+
+    def _learn(self, c: int, x: Floats) -> None:
+        numbers, stored = self._numbers[c], self._bowls[c]
+        windows, count = int(numbers[_WINDOWS]), numbers[_FITTED]
+        if not windows:
+            numbers[_CENTRE], numbers[_SCALE] = np.nanmean(x), np.nanstd(x)
+        surface = Surface((x - numbers[_CENTRE]) / numbers[_SCALE])
+        point = stored[0].copy()
+        if not windows:
+            point = self._search(surface)
+        elif windows in (1, 3, 7) or windows % _SECOND_OPINION == 0:
+            other = self._search(surface)
+            order = int(numbers[_ORDER])
+            local = surface.descend(np.append(point[:order], point[-1]), tolerance=0.1, steps=20)
+            if surface.costs(other[None])[0] < local.cost - _CLEAR_GAIN:
+                point, windows = other, 0
+        # The first windows were expanded about poor points, so they fade even without forgetting.
+        keep = self._forgetting**count * windows / (windows + 1)
+        past = _Bowl(keep * stored[2:], keep * stored[1])
+        place, point = _descend(surface, past, point)
+        bowl = past.plus(place)
+        if not np.isfinite([*bowl.pull, *point, place.variance]).all():
+            self.forget(c)
+            return
+        stored[0], stored[1], stored[2:] = point, bowl.pull, bowl.curvature
+        numbers[_ORDER] = len(np.trim_zeros(point[:-1], "b"))
+        numbers[_WEIGHT] = count + (windows > 0) * self._forgetting**count * numbers[_WEIGHT]
+        numbers[_VARIANCE] += count / numbers[_WEIGHT] * (place.variance - numbers[_VARIANCE])
+        numbers[_WINDOWS] = windows + (not numbers[_HELD])
+
+    def _search(self, surface: Surface) -> Floats:
+        model = fit_ml(surface.x, max_order=min(self._order, _SEARCHED_ORDER))
+        k = np.zeros(self._order)
+        if not step_down(model.coefficients.copy(), k):
+            k[:] = 0.0
+        return np.append(np.arctanh(k), model.mean)
+
+    def _compare(self, c: int, x: Floats, rival: ARModel | None) -> None:
+        """Score both models on the window, so that Burg stays unless it is clearly the worse."""
+        numbers, lead = self._numbers[c], 2 * _CLEAR_GAIN
+        if rival is not None:
+            both = np.column_stack([x, x])
+            means, variances = predict(both, [rival, ARModel(*self._model(c))])
+            costs = np.nansum((both - means) ** 2 / variances + np.log(variances), axis=0)
+            lead = costs[0] - costs[1]
+        numbers[_LEAD] = np.nan_to_num(lead) + (numbers[_WINDOWS] > 1) * numbers[_LEAD] / 2
+
+    def _model(self, c: int) -> tuple[Floats, float, float]:
+        numbers, point = self._numbers[c], self._bowls[c, 0]
+        k = np.tanh(point[: int(numbers[_ORDER])])
+        a, scale = np.empty(len(k)), numbers[_SCALE]
+        order = sound_coefficients(k, a, np.empty(len(k)))[0]
+        variance = numbers[_VARIANCE] / np.prod(1 - k[order:] ** 2)
+        return a[:order], variance * scale**2, numbers[_CENTRE] + scale * point[-1]
+
+
+def _descend(surface: Surface, past: _Bowl, point: Floats) -> tuple[Place, Floats]:
+    """A few steps of Fisher's scoring on the window and the past together.
+
+    Returns the last place surveyed, and the point to adopt, which is close to it.
+    """
+
+    def height(at: Floats) -> float:
+        return past.height(at) + _PENALTY * len(np.trim_zeros(at[:-1], "b"))
+
+    place = surface.survey(point)
+    for _ in range(_STEPS):
+        try:
+            move = past.plus(place).bottom(place.point) - place.point
+        except np.linalg.LinAlgError:
+            break
+        if move @ place.curvature @ move < 2.0:
+            return place, place.point + move
+        trials = place.point + np.outer(0.5 ** np.arange(8), move)
+        heights = surface.costs(trials) + [height(trial) for trial in trials]
+        if not heights.min() < place.cost + height(place.point):
+            break
+        place = surface.survey(trials[np.argmin(heights)])
+    return place, place.point
