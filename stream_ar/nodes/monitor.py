@@ -1,30 +1,206 @@
-"""The node that turns the whitened signal into alerts."""
+"""The node that turns the whitened signal, stuck values and loss into alerts."""
 
-from dataclasses import dataclass
-from statistics import NormalDist
+import logging
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stream_ar.messages import Alert, Block, Message, cut
+from stream_ar import limits
+from stream_ar.kernels import colour, energy, lookout, runs
+from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
+from stream_ar.kernels.threads import spread
+from stream_ar.messages import (
+    Alert,
+    Block,
+    Break,
+    Health,
+    Message,
+    Spectrum,
+    array_of,
+    cut,
+    measured,
+)
+from stream_ar.nodes.alerts import channel, refits
+from stream_ar.nodes.alerts.calibration import limits_for
+from stream_ar.nodes.alerts.diagnosis import growing_colours
+from stream_ar.nodes.alerts.link import LinkWatch
 from stream_ar.nodes.base import Node
 from stream_ar.options.monitor import MonitorOptions
+from stream_ar.samples import Floats
+
+_log = logging.getLogger(__name__)
+
+_WORK = 20  # a sample's tests, in multiply-adds
+_TOO_MUCH_DOUBT = 1 / 128  # past this, a colour is sooner learned anew than corrected
+
+_Placed = tuple[int, Alert]  # an alert, after the slot that it precedes in the stream
 
 
 @dataclass(kw_only=True, eq=False)
 class Monitor(MonitorOptions, Node):
-    """Raises an `Alert` where the whitened signal is not the white noise that it should be."""
+    """Passes blocks on without delay, with an `Alert` between them for each unexpected event.
+
+    It follows a `Whitener`. An alert's `kind` is "outlier", "burst", "noise", "dynamics", "stuck",
+    "silent" or "degraded". Its `index` is the event's onset, and it comes once the kind is clear:
+    16 samples after an outlier, and some 350 into a lasting change. Its `channel` is "" if it
+    concerns the link, or several channels at once. Its `strength` is in sigmas.
+
+    Gaussian noise raises about `false_alarm_rate` alerts for each measured sample of each channel,
+    over all kinds together. A channel that is always restless must outdo its own recent events.
+
+    >>> w = np.random.default_rng(0).standard_normal(1000)
+    >>> w[700] = 20.0
+    >>> before, alert, after = Monitor().push(Block(w, whitened=w))
+    >>> alert.kind, alert.index, alert.text
+    ('outlier', 700, 'A sample lay 20 sigma above its prediction.')
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._limits = limits_for(self.false_alarm_rate)
+        self._link = LinkWatch(self.state)
+        self._warned = False
+
+    def on_start(self, channels: tuple[str, ...], rate: float) -> None:
+        groups = group_count(len(channels))
+        limits.check_state(
+            8 * groups * lookout.SIZE * WIDTH, f"watching {len(channels):,} channels"
+        )
+        lanes = aligned_zeros(groups, lookout.SIZE, WIDTH)
+        lanes[:, lookout.RUNS + runs.LAST] = np.nan
+        lanes[:, lookout.RUNS + runs.RUN_LIMIT] = 1e18
+        lanes[:, lookout.RUNS + runs.ALLOWED] = 1
+        cases = np.zeros((len(channels), channel.SIZE))
+        cases[:, channel.ECHO] = refits.LEAST_ECHO
+        self.state.update(
+            lanes=lanes,
+            slots=np.zeros(groups + 1, np.int64),
+            cases=cases,
+            outlines=np.full((len(channels), refits.SIZE), np.nan),
+            origin=None,
+        )
+        growing_colours(np.zeros(1))  # compiled now, and not while the first event waits
 
     def on_block(self, block: Block) -> list[Message]:
+        if self.state["origin"] is None:
+            self.state["origin"] = block.start
+        values = np.ascontiguousarray(measured(block))
         if block.whitened is None:
+            self._warn_unless_lost(values)
+        whitened = np.ascontiguousarray(array_of(block, "whitened"))
+        start = block.start - self.state["origin"]
+        found = self._scan(values, whitened, start)
+        if not found and not self.state["gathering"]:
             return [block]
-        limit = -NormalDist().inv_cdf(self.false_alarm_rate / 2)
         out: list[Message] = []
         done = block.start
-        for row, c in np.argwhere(np.abs(block.whitened) > limit).tolist():
-            index, size = block.start + row, abs(float(block.whitened[row, c]))
-            if index >= done:
-                out.append(cut(block, done, index + 1))
-                done = index + 1
-            text = f"A sample lay {size:.1f} sigma from its prediction."
-            out.append(Alert(block.channels[c], "outlier", index, size, text))
+        for slot, alert in self._merge(found, start + len(values)):
+            if (place := self.state["origin"] + slot) > done:
+                out.append(cut(block, done, place))
+                done = place
+            out.append(self._in_stream(alert))
         return [*out, cut(block, done, block.stop)] if done < block.stop else out
+
+    def on_message(self, message: Message) -> list[Message]:
+        if not self._channels:
+            return [message]
+        if isinstance(message, Health):
+            alerts = self._link.hear(message, self._now, self._rate, self._limits.sigmas)
+            return [message, *map(self._in_stream, alerts)]
+        if isinstance(message, Spectrum):
+            self._allow_for_refit(message)
+        elif isinstance(message, Break):
+            alerts = self._conclude()
+            self._forget_recent()
+            return [*alerts, message]
+        return [message]
+
+    def on_flush(self) -> list[Message]:
+        gathered = self._link.release(math.inf, len(self._channels))
+        return [*self._conclude(), *(self._in_stream(alert) for _, alert in gathered)]
+
+    @property
+    def _now(self) -> int:
+        """The next slot. Slots count from the first sample, so that floats hold them exactly."""
+        return int(self.state["slots"][0])
+
+    def _in_stream(self, alert: Alert) -> Alert:
+        return replace(alert, index=alert.index + self.state["origin"])
+
+    def _channel(self, c: int) -> channel.Channel:
+        group, lane = divmod(c, WIDTH)
+        return channel.Channel(
+            self._channels[c],
+            self.state["lanes"][group, :, lane],
+            self.state["cases"][c],
+            int(self.state["slots"][group]),
+            self.false_alarm_rate,
+        )
+
+    def _scan(self, values: Floats, whitened: Floats, start: int) -> list[_Placed]:
+        """Run the tests over a block, attending to each trip. The alerts are in stream order."""
+        lanes, slots = self.state["lanes"], self.state["slots"]
+        arguments = lanes, slots, values, whitened, start, self._limits.table
+        found: list[tuple[int, int, Alert]] = []
+        spread(lookout.look_out, len(lanes), _WORK * values.size, *arguments)
+        if not slots[-1]:
+            return []
+        for group in np.flatnonzero(lanes[:, lookout.TRIPS].any(axis=1)).tolist():
+            trips = lanes[group, lookout.TRIPS]
+            while trips.any():
+                for c, bits in enumerate(trips.tolist(), group * WIDTH):
+                    if bits:
+                        alerts = self._channel(c).attend(int(bits))
+                        found += [(int(slots[group]), c, alert) for alert in alerts]
+                trips[:] = 0
+                lookout.look_out(group, group + 1, *arguments)
+        slots[-1] = 0
+        return [(slot, alert) for slot, _, alert in sorted(found, key=lambda each: each[:2])]
+
+    def _merge(self, found: list[_Placed], stop: int) -> list[_Placed]:
+        """The alerts, with those about loss gathered over the channels."""
+        count, merged = len(self._channels), []
+        for slot, alert in found:
+            merged += self._link.release(slot - 1, count)
+            if alert.kind in ("silent", "degraded"):
+                self._link.gather(alert, slot, count)
+            else:
+                merged.append((slot, alert))
+        return sorted(merged + self._link.release(stop, count), key=lambda each: each[0])
+
+    def _conclude(self) -> list[Alert]:
+        waiting = np.flatnonzero(self.state["cases"][:, channel.CAUSE]).tolist()
+        return [self._in_stream(alert) for c in waiting for alert in self._channel(c).conclude()]
+
+    def _forget_recent(self) -> None:
+        lanes = self.state["lanes"]
+        lanes[:, lookout.ENERGY + energy.SUMS : lookout.COLOUR + colour.USUAL] = 0
+        lanes[:, lookout.COLOUR + colour.NEW : lookout.PAST] = 0
+        self.state["cases"][:, channel.SETTLED] = self._now
+
+    def _allow_for_refit(self, spectrum: Spectrum) -> None:
+        """Trust what was learned of each whitened signal less, by as much as its model moved."""
+        if spectrum.channels != self._channels:
+            return
+        lanes, outlines = self.state["lanes"], refits.outline(spectrum)
+        moved = np.zeros((len(lanes), WIDTH))
+        moved.flat[: len(outlines)] = np.nansum((outlines - self.state["outlines"]) ** 2, axis=1)
+        self.state["outlines"][...] = outlines
+        self.state["cases"][:, channel.ECHO] = refits.echoes(spectrum)
+        count, doubt = (
+            lanes[:, lookout.ENERGY + energy.COUNT],
+            lanes[:, lookout.COLOUR + colour.DOUBT],
+        )
+        count /= 1 + count * moved
+        doubt += moved / 4
+        groups, places = np.nonzero(doubt > _TOO_MUCH_DOUBT)
+        lanes[groups, lookout.COLOUR + colour.DOUBT : lookout.PAST, places] = 0
+
+    def _warn_unless_lost(self, values: Floats) -> None:
+        if not self._warned and not np.isnan(values).all():
+            self._warned = True
+            _log.warning(
+                "the Monitor got a block without `whitened`, so it can find only stuck values and "
+                "loss; put BurgSpectrum() and Whitener() before it"
+            )

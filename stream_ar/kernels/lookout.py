@@ -1,0 +1,165 @@
+"""The monitor's loop: runs every test on eight channels at once, and stops when one of them trips.
+
+What a trip means is for the caller to judge. It then calls again, and the loop goes on.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_ar.kernels.colour import SIZE as COLOUR_SIZE
+from stream_ar.kernels.colour import correlate, review_colour, widening
+from stream_ar.kernels.compiler import kernel, step
+from stream_ar.kernels.energy import (
+    CLIP,
+    COUNT,
+    LEVEL,
+    RISES,
+    SINGLE,
+    TESTS,
+    WARM_UP,
+    accumulate,
+    learn,
+    normalise,
+    review_level,
+)
+from stream_ar.kernels.energy import SIZE as ENERGY_SIZE
+from stream_ar.kernels.lanes import (
+    WIDTH,
+    Cells,
+    Value,
+    any_lane,
+    cells_of,
+    constant,
+    is_number,
+    larger,
+    negate,
+    part,
+    smaller,
+    sqrt,
+    where,
+)
+from stream_ar.kernels.runs import (
+    COARSENESS,
+    FROZEN,
+    review_loss,
+    review_repeats,
+    watch_gaps,
+    watch_loss,
+    watch_repeats,
+)
+from stream_ar.kernels.runs import SIZE as RUNS_SIZE
+
+Floats = NDArray[np.float64]
+
+REVIEW = 32  # slots between reviews, at which the usual is updated and the colour tested
+HISTORY = 1024  # slots of the whitened signal that are kept
+
+# What tripped: the bits of TRIPS.
+RISE, FALL, RECOLOURED, DUE, STUCK, SILENT, DEGRADED = 1, 2, 4, 8, 16, 32, 64
+
+# The places in a group's state.
+TRIPS = 0
+WAIT = 1  # slots until DUE; the whitened signal is neither tested nor learned meanwhile
+WIDENING = 2
+SCALE = 3  # 1 / sqrt(LEVEL)
+RUNS = 4
+ENERGY = RUNS + RUNS_SIZE
+COLOUR = ENERGY + ENERGY_SIZE
+PAST = COLOUR + COLOUR_SIZE
+SIZE = PAST + HISTORY
+
+# The places in `limits`, after those of the energy tests.
+DISTANCE, RARITY = SINGLE + 1, SINGLE + 2
+
+
+@step
+def _test_whitened(s: Cells, w: Value, limits: Cells) -> Value:
+    energies, coarseness = part(s, ENERGY, 0), s[RUNS + COARSENESS]
+    usable = is_number(w) & (s[WAIT] <= 0) & (s[RUNS + FROZEN] <= 0)
+    tested = usable & (energies[COUNT] >= WARM_UP)
+    energy = normalise(energies, w, coarseness)
+    up, down = constant(s, 0.0), constant(s, 0.0)
+    for test in range(RISES):
+        up = larger(accumulate(energies, test, energy, tested, limits), up)
+    for test in range(RISES, TESTS):
+        down = larger(accumulate(energies, test, energy, tested, limits), down)
+    rise = tested & ((up > s[WIDENING]) | negate(energy <= limits[SINGLE]))
+    fall = tested & (down > s[WIDENING])
+
+    learn(energies, w, coarseness, usable & negate(rise))
+    z = larger(smaller(w * s[SCALE], CLIP**0.5), -(CLIP**0.5))
+    correlate(part(s, COLOUR, 0), z, tested & negate(rise))
+    return where(rise, RISE, where(fall, FALL, 0.0))
+
+
+@step
+def _test_sample(s: Cells, x: Value, w: Value, limits: Cells) -> Value:
+    runs, present = part(s, RUNS, 0), is_number(x)
+    trips = where(watch_repeats(runs, x, present), STUCK, 0.0)
+    trips += where(watch_gaps(runs, present), SILENT, 0.0)
+    trips += where(watch_loss(runs, limits[RARITY]), DEGRADED, 0.0)
+    trips += _test_whitened(s, w, limits) + where(s[WAIT] == 1, DUE, 0.0)
+    s[WAIT] = larger(s[WAIT] - 1, 0.0)
+    return trips
+
+
+@step
+def _review(s: Cells, review: int, limits: Cells) -> Value:
+    runs, colours = part(s, RUNS, 0), part(s, COLOUR, 0)
+    review_repeats(runs, limits[RARITY])
+    review_loss(runs)
+    review_level(part(s, ENERGY, 0))
+    s[SCALE] = 1 / sqrt(s[ENERGY + LEVEL])
+    distance = review_colour(colours, review) * (1 - runs[COARSENESS]) * (1 - runs[COARSENESS])
+    s[WIDENING] = widening(colours)
+    watching = (s[WAIT] <= 0) & (runs[FROZEN] <= 0)
+    return where(watching & (distance > limits[DISTANCE]), RECOLOURED, 0.0)
+
+
+@step
+def _load(values: Floats, whitened: Floats, rows: range, group: int, tile: Floats) -> None:
+    """Copy a group's columns side by side. Lanes without a channel are lost throughout."""
+    first = group * WIDTH
+    for row in rows:
+        for lane in range(min(WIDTH, values.shape[1] - first)):
+            x = values[row, first + lane]
+            tile[0, row - rows.start, lane] = x
+            tile[1, row - rows.start, lane] = whitened[row, first + lane] if x == x else x
+
+
+@kernel
+def look_out(
+    first: int,
+    last: int,
+    state: Floats,
+    rows: NDArray[np.int64],
+    values: Floats,
+    whitened: Floats,
+    start: int,
+    all_limits: Floats,
+) -> None:
+    """Advance groups `first` to `last`, each to the block's end or to the row after a trip.
+
+    `rows[g]` is the index of group g's next slot, and `start` that of the block's first. A trip is
+    left in the group's TRIPS, and sets `rows[-1]`. `state` is (groups, SIZE, WIDTH).
+    """
+    limits, stop = cells_of(all_limits, 0), start + len(values)
+    tile = np.empty((2, REVIEW, WIDTH))
+    for group in range(first, last):
+        s, index, tripped = cells_of(state, group), rows[group], False
+        if (group + 1) * WIDTH > values.shape[1]:
+            tile[:, : min(REVIEW, stop - index)] = np.nan
+        while index < stop and not tripped:
+            length = min(stop - index, REVIEW - index % REVIEW)
+            _load(values, whitened, range(index - start, index - start + length), group, tile)
+            xs, ws = cells_of(tile, 0), cells_of(tile, 1)
+            for row in range(length):
+                s[PAST + index % HISTORY] = ws[row]
+                trips = _test_sample(s, xs[row], ws[row], limits)
+                index += 1
+                if index % REVIEW == 0:
+                    trips += _review(s, index // REVIEW, limits)
+                if any_lane(trips > 0):
+                    s[TRIPS], rows[-1], tripped = trips, 1, True
+                    break
+        rows[group] = index

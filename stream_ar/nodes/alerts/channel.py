@@ -1,0 +1,129 @@
+"""What to do when one of a channel's tests trips: wait, judge, raise an alert, learn anew."""
+
+import math
+
+import numpy as np
+
+from stream_ar.kernels import colour, energy, runs
+from stream_ar.kernels import lookout as look
+from stream_ar.messages import Alert
+from stream_ar.nodes.alerts import habits
+from stream_ar.nodes.alerts.calibration import limits_for
+from stream_ar.nodes.alerts.diagnosis import Evidence, Finding, Usual
+from stream_ar.samples import Floats
+
+# A channel's case file. Slots are counted from the monitor's first.
+CAUSE = 0  # what tripped, while an event is open
+TRIPPED = 1  # the slot after the trip
+SETTLED = 2  # the slots before this one are explained already
+ECHO = 3
+HABITS = 4
+SIZE = HABITS + habits.SIZE
+
+_FIRST_LOOK = 16  # slots
+_FIRST_LOOK_AT_COLOUR = 64
+
+
+class Channel:
+    """A view of one channel's lane of the kernel's `state` and of its `case`, before slot `now`."""
+
+    def __init__(self, name: str, state: Floats, case: Floats, now: int, rate: float) -> None:
+        self._name, self._state, self._case, self._now, self._rate = name, state, case, now, rate
+        self._sigmas = limits_for(rate).sigmas
+        self._runs = state[look.RUNS : look.ENERGY]
+
+    def attend(self, trips: int) -> list[Alert]:
+        """Act on the bits of `trips`, and return the alerts that result."""
+        alerts = []
+        if trips & look.STUCK:
+            alerts += self._stuck() if self._runs[runs.FROZEN] else self._freed()
+        elif trips & look.DUE:
+            alerts += self._look(self._now, last_chance=False)
+        elif trips & (look.RISE | look.FALL | look.RECOLOURED):
+            self._open(trips & -trips)
+        if trips & look.SILENT:
+            alerts.append(self._silent())
+        elif trips & look.DEGRADED:
+            alerts.append(self._degraded())
+        return alerts
+
+    def conclude(self) -> list[Alert]:
+        """Judge an open event on the evidence that there is."""
+        return self._look(self._now, last_chance=True)
+
+    def _open(self, cause: int) -> None:
+        self._case[CAUSE], self._case[TRIPPED] = cause, self._now
+        self._state[look.WAIT] = _FIRST_LOOK_AT_COLOUR if cause == look.RECOLOURED else _FIRST_LOOK
+
+    def _look(self, stop: int, last_chance: bool) -> list[Alert]:
+        cause, tripped, settled, echo = map(int, self._case[:HABITS])
+        if not cause:
+            self._settle()
+            return []
+        first, waited = max(settled, self._now - look.HISTORY), self._now - tripped
+        if not last_chance and 2 * self._runs[runs.REPEAT_AGE] > waited:
+            verdict: Finding | int | None = waited  # it may yet prove stuck
+        else:
+            usual = Usual(
+                float(self._state[look.ENERGY + energy.LEVEL]),
+                float(self._runs[runs.COARSENESS]),
+                self._state[look.COLOUR + colour.USUAL :][: colour.LAGS],
+                echo,
+            )
+            past = self._state[look.PAST :][np.arange(first, stop) % look.HISTORY]
+            verdict = Evidence(past, tripped - first, cause, usual).judge(last_chance)
+        if isinstance(verdict, int):
+            self._state[look.WAIT] = min(verdict, max(_FIRST_LOOK, waited // 2))
+            return []
+        self._settle()
+        return [] if verdict is None else self._act_on(verdict, first + verdict.onset, cause)
+
+    def _act_on(self, finding: Finding, onset: int, cause: int) -> list[Alert]:
+        if finding.lasting:
+            self._state[look.ENERGY : look.PAST] = 0
+        elif finding.kind == "burst" or cause == look.RECOLOURED:
+            self._forget_recent_colour()
+        record = self._case[HABITS:]
+        if finding.expected or not habits.is_news(record, finding, onset, self._rate, self._sigmas):
+            return []
+        return [Alert(self._name, finding.kind, onset, finding.strength, finding.text)]
+
+    def _settle(self) -> None:
+        self._case[CAUSE], self._case[SETTLED] = 0, self._now
+        self._state[look.WAIT] = 0
+        self._state[look.ENERGY + energy.SUMS : look.COLOUR] = 0
+
+    def _forget_recent_colour(self) -> None:
+        self._state[look.COLOUR + colour.NEW : look.PAST] = 0
+
+    def _stuck(self) -> list[Alert]:
+        onset = self._now - int(self._runs[runs.REPEAT_AGE])
+        # The jump to the stuck value is part of this event; anything earlier is another.
+        earlier = self._case[TRIPPED] < onset - _FIRST_LOOK
+        alerts = self._look(onset - 1, last_chance=True) if earlier else []
+        self._settle()
+        value, repeats = self._runs[runs.LAST], self._runs[runs.REPEATS]
+        text = f"The value is stuck at {value:.10g}: it has repeated {repeats:,.0f} times."
+        return [*alerts, Alert(self._name, "stuck", onset, self._sigmas, text)]
+
+    def _freed(self) -> list[Alert]:
+        self._forget_recent_colour()
+        self._settle()
+        self._state[look.WAIT] = _FIRST_LOOK + 2 * self._case[ECHO]  # to let the jump back pass
+        return []
+
+    def _silent(self) -> Alert:
+        gap = int(self._runs[runs.GAP])
+        self._runs[runs.EXCESS :] = 0
+        text = f"No sample has arrived for {gap:,} slots."
+        return Alert(self._name, "silent", self._now - gap, self._sigmas, text)
+
+    def _degraded(self) -> Alert:
+        _, _, age, slots, lost = self._runs[runs.EXCESS :]
+        usual = self._runs[runs.LOSS]
+        text = f"Loss rose from {usual:.0%} to {lost / slots:.0%}."
+        spread = math.sqrt(self._runs[runs.EXCESS_SQUARES])
+        strength = max(float(lost - usual * slots) / spread, self._sigmas)
+        self._runs[runs.LOSS :] = 0
+        self._runs[runs.ALLOWED] = 1
+        return Alert(self._name, "degraded", self._now - int(age), strength, text)
