@@ -1,38 +1,159 @@
 """Maximum-likelihood AR models of records with lost samples (Broersen, de Waele and Bos 2004)."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stream_ar import progress
 from stream_ar.errors import InputError
-from stream_ar.estimate.surface import Surface, coefficients_of
+from stream_ar.estimate.lattice import Lattice
+from stream_ar.estimate.surface import Place, Surface, coefficients_of
+from stream_ar.kernels.levinson import step_down
+from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.options.base import optional, whole
 from stream_ar.samples import Floats, as_samples
 
-_HIGHEST = 256
-_PENALTY = 3.0
+_ORDERS = whole(0, 256)
+_PENALTY = 3.0  # for each coefficient: GIC(p, 3), the paper's equation 7
+_AMPLE = 20  # unbroken stretches a coefficient, from which Burg's method finds the right valley
+_ROUGH = 1e-2  # of -2 log L: close enough to compare minima
+_FREQUENCIES, _RADIUS = 48, 0.96  # where a peak is tried, and how sharp: their widths overlap
+_MOVABLE, _FOLLOWED, _HOPS = 3, 3, 4  # peaks tried, the starts followed, and times over
 
 
 def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
-    """The stationary model under which the measured samples of `y` are most likely."""
-    order = optional(whole(0, _HIGHEST)).check("order", order)
-    max_order = whole(0, _HIGHEST).check("max_order", max_order)
-    models = tuple(_fit(x, order, max_order) for x in as_samples(y).T)
-    return models[0] if np.ndim(y) == 1 else models
+    """The stationary AR model under which the measured samples are most likely.
+
+    `y` is (n,), or (n, c) for a tuple of models. Unlike `burg`, this needs no unbroken stretches,
+    and works with as little as one sample in a thousand. The mean is fitted too. With no `order`,
+    it is the one up to `max_order` at which -2 log L + 3p is least.
+
+    The likelihood is the Kalman filter's, or for sparse records the finite-interval one, ARFIL
+    (Broersen, de Waele and Bos 2004). The same data always give the same model.
+
+    >>> y = ARModel([1.5, -0.7]).simulate(8000)
+    >>> y[np.random.default_rng(1).random(8000) < 0.7] = np.nan
+    >>> fit_ml(y).coefficients.round(1)
+    array([ 1.5, -0.7])
+    """
+    order = optional(_ORDERS).check("order", order)
+    max_order = _ORDERS.check("max_order", max_order)
+    channels = as_samples(y).T
+    if np.ndim(y) == 1:
+        return _fit(channels[0], order, max_order, "y")
+    return tuple(_fit(x, order, max_order, f"column {c} of y") for c, x in enumerate(channels))
 
 
-def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
-    if np.isnan(y).all():
-        raise InputError("y has no measured samples")
-    centre, scale = np.nanmean(y), np.nanstd(y)
-    if not scale:
-        return ARModel(np.zeros(order or 0), 0.0, centre)
-    surface = Surface((y - centre) / scale)
-    places = [surface.descend(np.zeros(1))]
-    for _ in range(max_order if order is None else order):
-        places.append(surface.descend(np.insert(places[-1].point, -1, 0.0)))
-    best = min(places, key=lambda p: p.cost + _PENALTY * p.order) if order is None else places[-1]
-    a = coefficients_of(np.tanh(best.point[None, :-1]))[0]
-    return ARModel(a, best.variance * scale**2, centre + scale * best.point[-1])
+def _fit(y: Floats, order: int | None, max_order: int, name: str) -> ARModel:
+    values = y[~np.isnan(y)]
+    if not len(values):
+        raise InputError(f"{name} has no measured samples, so there is nothing to fit")
+    if order is not None and order > (highest := max(0, len(values) - 2)):
+        raise InputError(
+            f"order={order} is too high for the {len(values)} measured samples of {name}; "
+            f"the highest order possible is {highest}"
+        )
+    if values.min() == values.max():
+        return ARModel(np.zeros(order or 0), 0.0, float(values[0]))
+    if np.abs(values).max() > 1e150:
+        raise InputError(
+            f"{name} holds {values[np.abs(values).argmax()]:g}, too large for a variance; "
+            "mark corrupt samples as NaN, or change the unit"
+        )
+    centre = float(values.mean())
+    scale = float(np.abs(values - centre).max())
+    scale *= float(((values - centre) / scale).std())
+    search = _Search(Surface((y - centre) / scale))
+    highest = min(max_order, (len(values) - 1) // 3)
+    start = search.select(highest) if order is None else search.start(order)
+    best = search.surface.descend(start, restricted=True)
+    a = np.zeros(best.order)
+    sound_coefficients(np.tanh(best.point[:-1]), a, np.empty(best.order))
+    return ARModel(a, best.variance * scale**2, centre + scale * float(best.point[-1]))
+
+
+class _Search:
+    """Looks for each order's deepest minimum, from more starts the fewer samples are adjacent."""
+
+    def __init__(self, surface: Surface) -> None:
+        self.surface = surface
+        self._lattice = Lattice(surface.x)
+
+    def start(self, order: int) -> Floats:
+        """A point in the deepest valley of one order."""
+        return self._burg(order) if self._has_stretches(order) else self._climb(order)[-1].point
+
+    def select(self, highest: int) -> Floats:
+        """The minimum of the order that GIC prefers."""
+        return min(self._climb(highest), key=lambda at: at.cost + _PENALTY * at.order).point
+
+    def _climb(self, highest: int) -> list[Place]:
+        """The minimum of each order, from the order below and then from the order above."""
+        places = [self._deepest([np.zeros(1)])]
+        for order in progress.track(range(1, highest + 1), "Likelihood"):
+            starts = [np.insert(places[-1].point, -1, 0.0), self._burg(order)]
+            if self._has_stretches(order):
+                places.append(self._deepest(self._most_promising(np.array(starts), 1)))
+            else:
+                places.append(self._hop(self._deepest(starts)))
+        for order in range(highest - 1, 0, -1):
+            # A higher order that gained much may have found a valley that this one missed.
+            if (
+                not self._has_stretches(order)
+                and places[order + 1].cost < places[order].cost - _PENALTY
+            ):
+                again = self._deepest([np.delete(places[order + 1].point, -2)])
+                places[order] = min(places[order], again, key=lambda at: at.cost)
+        return places
+
+    def _hop(self, best: Place) -> Place:
+        """Leave a false minimum.
+
+        Where few samples are adjacent, a peak's frequency is known only up to near aliases, each
+        with a valley of its own. So try each peak at every frequency, for as long as that gains.
+        """
+        for _ in range(_HOPS if best.order > 1 else 0):
+            starts = self._most_promising(_with_a_peak_moved(best.point), _FOLLOWED)
+            other = self._deepest(starts) if starts else best
+            if not other.cost < best.cost - 10 * _ROUGH:
+                break
+            best = other
+        return best
+
+    def _deepest(self, starts: list[Floats]) -> Place:
+        places = (self.surface.descend(start, _ROUGH, 40) for start in starts)
+        return min(places, key=lambda at: at.cost if math.isfinite(at.cost) else math.inf)
+
+    def _most_promising(self, points: Floats, count: int) -> list[Floats]:
+        return list(points[np.argsort(self.surface.costs(points))[:count]]) if len(points) else []
+
+    def _has_stretches(self, order: int) -> bool:
+        return not order or bool(self._lattice.terms(order)[-1] >= _AMPLE * (order + 1))
+
+    def _burg(self, order: int) -> Floats:
+        """Burg's model as far as the segments reach, kept off the edge where they are few."""
+        terms = self._lattice.terms(order) if order else np.zeros(0)
+        k = self._lattice.reflections(int(np.count_nonzero(terms >= 3)))
+        edge = np.where(terms[: len(k)] < _AMPLE, 0.95, 1 - 1e-12)
+        return np.concatenate([np.arctanh(np.clip(k, -edge, edge)), np.zeros(order + 1 - len(k))])
+
+
+def _with_a_peak_moved(point: Floats) -> Floats:
+    """The points that come of moving one pair of poles to each frequency of a grid."""
+    poles = np.roots(np.append(1, -coefficients_of(np.tanh(point[None, :-1]))[0]))
+    real = sorted(np.flatnonzero(poles.imag == 0), key=lambda i: poles[i].real)
+    pairs = [[i, i + 1] for i in np.flatnonzero(poles.imag > 0)]  # conjugates are neighbours
+    pairs.sort(key=lambda pair: abs(poles[pair[0]]))
+    pairs = ([real[:2]] if len(real) > 1 else []) + pairs
+    angles = (np.arange(_FREQUENCIES) + 0.5) * np.pi / _FREQUENCIES
+    found = []
+    for pair in pairs[:_MOVABLE]:
+        others = np.atleast_1d(np.poly(np.delete(poles, pair)).real)
+        for angle in angles:
+            a = -np.convolve(others, [1, -2 * _RADIUS * np.cos(angle), _RADIUS**2])[1:]
+            if step_down(a, k := np.empty(len(a))):
+                found.append(np.append(np.arctanh(k), point[-1]))
+    return np.reshape(found, (-1, len(point)))

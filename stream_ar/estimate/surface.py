@@ -18,6 +18,7 @@ from stream_ar.samples import Floats
 _ARFIL_SHARE = 0.1  # with fewer samples remaining, ARFIL is the faster
 _EDGE = 15.0  # of arctanh(k): 1 - k is 2e-13 there
 _NUDGE = 1e-6
+_MEAN_REACH = 3.0
 _PIECE_VALUES = 65_536  # innovations held at once, so that they stay in the cache
 _LONGEST_INTERVAL = 2**20
 
@@ -58,8 +59,12 @@ class Surface:
             logs += np.log(s).sum(axis=0)
         return len(self.values) * np.log(np.maximum(squares / len(self.values), 1e-300)) + logs
 
-    def survey(self, point: Floats) -> Place:
-        """The cost and its derivatives, from the point and its neighbours run side by side."""
+    def survey(self, point: Floats, restricted: bool = False) -> Place:
+        """The cost and its derivatives, from the point and its neighbours run side by side.
+
+        `restricted` adds the cost of not knowing the mean, without which a short record seems to
+        forget faster than it does.
+        """
         count, size = len(self.values), len(point)
         points = point + _NUDGE * np.eye(size + 1, size, -1)
         squares = logs = 0.0
@@ -76,11 +81,17 @@ class Surface:
         curvature = 2 * weights[0] / variance + weights[1] - np.outer(drift, drift) / count
         gradient = (2 * pull / variance + drift) / _NUDGE
         cost = count * np.log(variance) + logs
+        if restricted:
+            added = self._cost_of_mean(points, variance + np.append(0, 2 * pull / count))
+            cost, gradient = cost + added[0], gradient + (added[1:] - added[0]) / _NUDGE
+            variance *= count / (count - 1)
         return Place(point, float(cost), float(variance), gradient, curvature / _NUDGE**2)
 
-    def descend(self, point: Floats, tolerance: float = 1e-6, steps: int = 100) -> Place:
+    def descend(
+        self, start: Floats, tolerance: float = 1e-5, steps: int = 100, restricted: bool = False
+    ) -> Place:
         """The nearest minimum, by Fisher's scoring with a secant correction near the bottom."""
-        here = self.survey(_inside(point))
+        here = self.survey(_inside(start), restricted)
         secants: list[tuple[Floats, Floats]] = []
         reach = 1.0
         for _ in range(steps):
@@ -89,11 +100,11 @@ class Surface:
             if not promised > tolerance:
                 break
             move *= min(1.0, reach / np.abs(move).max())
-            there = self.survey(_inside(here.point + move))
+            there = self.survey(_inside(here.point + move), restricted)
             gained = here.cost - there.cost
             if gained > 0:
                 secants.append((there.point - here.point, there.gradient - here.gradient))
-                secants = secants[-len(point) :] if gained < 2 else []
+                secants = secants[-len(move) :] if gained < 2 else []
                 here, reach = there, min(1.0, 2 * reach)
                 if gained < tolerance:
                     break
@@ -102,6 +113,16 @@ class Surface:
                 if reach < 1e-7:
                     break
         return here
+
+    def _cost_of_mean(self, points: Floats, variances: Floats) -> Floats:
+        """What integrating the mean out adds, with its information as on an unbroken record.
+
+        The mean is taken to lie within a few of the record's standard deviations. With no such
+        bound, a pole could settle on the unit circle.
+        """
+        k = np.tanh(points[:, :-1])
+        information = (1 - k * k).prod(axis=1) + (len(self.x) - 1) * (1 - k).prod(axis=1) ** 2
+        return np.asarray(np.log(_MEAN_REACH**-2 + information / np.maximum(variances, 1e-300)))
 
     def _innovations(self, points: Floats) -> Iterator[tuple[Floats, Floats]]:
         """Normalised innovations and their variances as (measured samples, points), in pieces."""
