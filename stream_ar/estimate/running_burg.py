@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stream_ar import limits
-from stream_ar.estimate.running_likelihood import RunningLikelihood, likelihood_cells
+from stream_ar.estimate.running_likelihood import SHATTERED, RunningLikelihood, likelihood_cells
 from stream_ar.kernels import running_burg as cell
 from stream_ar.kernels import screening
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
@@ -22,7 +22,6 @@ BATCH = 1024  # samples that wait before they are added, which is what makes sma
 
 # Segments starve when few samples follow a measured one, and few stretches are left at the top.
 _BROKEN_UP = 0.6
-_SHATTERED = 0.45
 _ENOUGH_TERMS = 300
 _ENOUGH_FOR_GIVEN_ORDER = 100
 
@@ -134,7 +133,7 @@ class RunningBurg:
         terms = self._state["fits"][:, cell.TERMS]
         if self._options.order is None:
             return np.asarray(broken & (terms < _ENOUGH_TERMS))
-        enough = np.where(seconds < _SHATTERED * recent, _ENOUGH_FOR_GIVEN_ORDER, FEWEST_TERMS)
+        enough = np.where(seconds < SHATTERED * recent, _ENOUGH_FOR_GIVEN_ORDER, FEWEST_TERMS)
         return np.asarray(broken & (terms < enough))
 
     def _burg_model(self, c: int) -> ARModel | None:

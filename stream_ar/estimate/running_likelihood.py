@@ -1,8 +1,8 @@
 """Recursive maximum likelihood, for channels whose losses leave Burg too few segments.
 
-Measured samples collect in a window of bounded size. `fit_ml` makes the first models. After that
-each full window adds its gradient and information to one quadratic that stands for the whole past,
-and is dropped. The quadratic's minimum at each order, with a penalty, gives the next model.
+Measured samples collect in a window of bounded size. Each full window adds its gradient and
+information to one quadratic that stands for the whole past, and is dropped. The quadratic's minimum
+at each order, with a penalty, gives the next model. Now and then `fit_ml` looks for a deeper valley.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,14 +19,17 @@ from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.samples import Flags, Floats
 
+SHATTERED = 0.45  # the share of samples that follow a measured one
+
 _HIGHEST_ORDER = 14  # with the mean and the point itself, two vectors of models
 _SEARCHED_ORDER = 6  # by `fit_ml`; the quadratic finds the rest
-_WINDOW, _SMALLEST_WINDOW, _FIRST_FIT = 1024, 256, 48  # measured samples
+_FIRST_FIT, _FIRST_SEARCH, _SMALLEST_WINDOW, _WINDOW = 32, 128, 256, 1024  # measured samples
 _LONGEST_GAP = 2048  # slots; a longer one counts as this
 _PENALTY = 4.0  # a parameter, on -2 log L
 _CLEAR_GAIN = 10.0  # of -2 log L
-_STEPS = 4
-_SECOND_OPINION = 32  # windows between searches for a better basin
+_STEPS = 6  # on the first window; later ones move the model less
+_SECOND_OPINION = 128  # windows between searches for a deeper valley
+_SPARSE = 0.2  # the share of samples below which false valleys are common
 _EDGE = 12.0  # of arctanh(k)
 
 (
@@ -34,14 +37,15 @@ _EDGE = 12.0  # of arctanh(k)
     _SINCE,  # slots since the last of them
     _FITTED,  # how many it held at the last fit
     _WINDOWS,  # that the quadratic stands for
+    _SEARCHED,
     _CENTRE,
     _SCALE,
     _ORDER,
     _VARIANCE,
     _WEIGHT,  # the samples behind the variance
-    _LEAD,  # over Burg's model, in -2 log L
+    _LEAD,  # over Burg's model, in -2 log L, less what it takes to be preferred
     _NUMBERS,
-) = range(11)
+) = range(12)
 
 
 def likelihood_cells() -> int:
@@ -114,9 +118,9 @@ class RunningLikelihood:
     def better_models(
         self, starved: Callable[[], Flags | None]
     ) -> Iterator[tuple[int, Floats, float, float]]:
-        """The starved channels where this clearly beats Burg, each with its model's parts."""
-        ahead = self._numbers[:, _LEAD] > _CLEAR_GAIN
-        if ahead.any() and (wanted := starved()) is not None:
+        """The starved channels where this is preferred to Burg, each with its model's parts."""
+        ahead = self._numbers[:, _LEAD] > 0
+        if np.count_nonzero(ahead) and (wanted := starved()) is not None:
             for c in np.flatnonzero(ahead & wanted).tolist():
                 yield c, *self._model(c)
 
@@ -141,48 +145,67 @@ class RunningLikelihood:
     def _learn(self, c: int, x: Floats) -> None:
         numbers, stored = self._numbers[c], self._bowls[c]
         windows, count = int(numbers[_WINDOWS]), numbers[_FITTED]
-        if not windows:
-            numbers[_CENTRE], numbers[_SCALE] = np.nanmean(x), np.nanstd(x)
+        if not numbers[_SCALE] or not (windows or numbers[_SEARCHED]):
+            numbers[_CENTRE], numbers[_SCALE], stored[0, -1] = np.nanmean(x), np.nanstd(x), 0.0
         surface = Surface((x - numbers[_CENTRE]) / numbers[_SCALE])
         point = stored[0].copy()
-        if not windows:
-            point = self._search(surface)
-        elif windows in (1, 3, 7) or windows % _SECOND_OPINION == 0:
-            other = self._search(surface)
-            order = int(numbers[_ORDER])
-            local = surface.descend(np.append(point[:order], point[-1]), tolerance=0.1, steps=20)
-            if surface.costs(other[None])[0] < local.cost - _CLEAR_GAIN:
+        if self._search_is_due(c, surface.share):
+            numbers[_SEARCHED], other = True, self._search(surface)
+            start = np.append(point[: int(numbers[_ORDER])], point[-1])
+            if not windows or (
+                surface.costs(other[None])[0] < surface.descend(start, 0.1, 20).cost - _CLEAR_GAIN
+            ):
                 point, windows = other, 0
         # The first windows were expanded about poor points, so they fade even without forgetting.
         keep = self._forgetting**count * windows / (windows + 1)
         past = _Bowl(keep * stored[2:], keep * stored[1])
-        place, point = _descend(surface, past, point)
+        before = surface.survey(point)
+        place, point = _descend(surface, past, before, max(1, _STEPS // (windows + 1)))
         bowl = past.plus(place)
         if not np.isfinite([*bowl.pull, *point, place.variance]).all():
             self.forget(c)
             return
         stored[0], stored[1], stored[2:] = point, bowl.pull, bowl.curvature
         numbers[_ORDER] = len(np.trim_zeros(point[:-1], "b"))
+        # The past fixes the error across gaps, which another model shares out differently.
+        numbers[_VARIANCE] *= (windows > 0) * _widening(before, count) / _widening(place, count)
         numbers[_WEIGHT] = count + (windows > 0) * self._forgetting**count * numbers[_WEIGHT]
         numbers[_VARIANCE] += count / numbers[_WEIGHT] * (place.variance - numbers[_VARIANCE])
         numbers[_WINDOWS] = windows + (not numbers[_HELD])
 
+    def _search_is_due(self, c: int, share: float) -> bool:
+        """Steps from the last model can end in the wrong valley, the likelier the more is lost."""
+        windows, count = self._numbers[c, [_WINDOWS, _FITTED]].astype(int)
+        if not windows:
+            return (
+                bool(share < _SPARSE or not self._numbers[c, _SEARCHED]) and count >= _FIRST_SEARCH
+            )
+        return bool(windows % _SECOND_OPINION == 0 or (share < _SPARSE and windows in (1, 3, 7)))
+
     def _search(self, surface: Surface) -> Floats:
-        model = fit_ml(surface.x, max_order=min(self._order, _SEARCHED_ORDER))
+        # With few adjacent samples, a high order finds deep valleys in noise.
+        pairs = int(len(surface.values) * surface.share)
+        model = fit_ml(surface.x, max_order=min(self._order, _SEARCHED_ORDER, 2 + pairs // 25))
         k = np.zeros(self._order)
         if not step_down(model.coefficients.copy(), k):
             k[:] = 0.0
         return np.append(np.arctanh(k), model.mean)
 
     def _compare(self, c: int, x: Floats, rival: ARModel | None) -> None:
-        """Score both models on the window, so that Burg stays unless it is clearly the worse."""
-        numbers, lead = self._numbers[c], 2 * _CLEAR_GAIN
+        """Score both models on the window. Burg stays unless it is clearly the worse.
+
+        When few samples are adjacent the likelihood is slow to expose Burg's errors, so then it is
+        Burg that has to be clearly the better.
+        """
+        numbers, lead = self._numbers[c], _CLEAR_GAIN
         if rival is not None:
             both = np.column_stack([x, x])
             means, variances = predict(both, [rival, ARModel(*self._model(c))])
             costs = np.nansum((both - means) ** 2 / variances + np.log(variances), axis=0)
-            lead = costs[0] - costs[1]
-        numbers[_LEAD] = np.nan_to_num(lead) + (numbers[_WINDOWS] > 1) * numbers[_LEAD] / 2
+            shattered = np.isfinite(x[1:] - x[:-1]).sum() < SHATTERED * numbers[_FITTED]
+            lead = costs[0] - costs[1] + (_CLEAR_GAIN if shattered else -_CLEAR_GAIN)
+        lead = np.clip(np.nan_to_num(lead), -5 * _CLEAR_GAIN, 5 * _CLEAR_GAIN)
+        numbers[_LEAD] = lead + (numbers[_WINDOWS] > 1) * numbers[_LEAD] / 2
 
     def _model(self, c: int) -> tuple[Floats, float, float]:
         numbers, point = self._numbers[c], self._bowls[c, 0]
@@ -193,7 +216,12 @@ class RunningLikelihood:
         return a[:order], variance * scale**2, numbers[_CENTRE] + scale * point[-1]
 
 
-def _descend(surface: Surface, past: _Bowl, point: Floats) -> tuple[Place, Floats]:
+def _widening(place: Place, count: float) -> float:
+    """The geometric mean of the measured samples' prediction variances, over the innovation's."""
+    return float(np.exp(place.cost / count) / place.variance)
+
+
+def _descend(surface: Surface, past: _Bowl, place: Place, steps: int) -> tuple[Place, Floats]:
     """A few steps of Fisher's scoring on the window and the past together.
 
     Returns the last place surveyed, and the point to adopt, which is close to it.
@@ -202,13 +230,12 @@ def _descend(surface: Surface, past: _Bowl, point: Floats) -> tuple[Place, Float
     def height(at: Floats) -> float:
         return past.height(at) + _PENALTY * len(np.trim_zeros(at[:-1], "b"))
 
-    place = surface.survey(point)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         try:
             move = past.plus(place).bottom(place.point) - place.point
         except np.linalg.LinAlgError:
             break
-        if move @ place.curvature @ move < 2.0:
+        if move @ place.curvature @ move < 4.0:
             return place, place.point + move
         trials = place.point + np.outer(0.5 ** np.arange(8), move)
         heights = surface.costs(trials) + [height(trial) for trial in trials]

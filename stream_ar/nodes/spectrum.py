@@ -14,7 +14,7 @@ from stream_ar.samples import Floats
 
 _log = logging.getLogger(__name__)
 
-_FIRST_SPECTRUM = 64
+_FIRST_SPECTRUM = 256  # fewer samples may all be from between two heartbeats, or the like
 
 
 @dataclass(kw_only=True, eq=False)
@@ -26,8 +26,8 @@ class BurgSpectrum(SpectrumOptions, Node):
     level steps are left out. And where so much is lost that segments starve, a recursive
     likelihood estimate takes over for as long as it is clearly better.
 
-    A spectrum follows each `every` samples, counted from the first. By default one follows 64, 128,
-    256 and 512 samples, and then each 1,024. While the segments cannot support a given `order`,
+    A spectrum follows each `every` samples, counted from the first. By default one follows 256 and
+    512 samples, and then each 1,024. While the segments cannot support a given `order`,
     `criterion` chooses a lower one.
 
     >>> node = BurgSpectrum(order=2, every=5000)

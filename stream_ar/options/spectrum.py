@@ -18,7 +18,7 @@ class SpectrumOptions(Options):
         None, whole(0, limits.NODE_ORDER), "The spectrum's order; chosen from the data by default."
     )
     max_order: int = option(
-        64, whole(0, limits.NODE_ORDER), "The highest order that the spectrum may choose."
+        32, whole(0, limits.NODE_ORDER), "The highest order that the spectrum may choose."
     )
     forgetting: float = option(
         1.0, FORGETTING, "The weight that the spectrum's past keeps at each measured sample."
