@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 _ROUNDS = 4  # of fitting and drawing at the final order
 _DRAWN_SAMPLES = 200_000  # a shorter record is completed several times over for each fit
+_BREAK = 1000  # lost samples that stand for a break
 _ALL = slice(None)
 
 
@@ -59,8 +60,14 @@ def fill_gaps(
     return Reconstruction(*(shaped_like(y, a) for a in (result.values, result.std, result.filled)))
 
 
-def fill_channels(samples: Floats, names: Sequence[str], options: FillOptions) -> Reconstruction:
-    """`fill_gaps` on a (samples, channels) array. `names` are for errors and the log."""
+def fill_channels(
+    samples: Floats, names: Sequence[str], options: FillOptions, breaks: Sequence[int] = ()
+) -> Reconstruction:
+    """`fill_gaps` on a (samples, channels) array. `names` are for errors and the log.
+
+    An unknown time passed before each index in `breaks`, which counts as a long gap.
+    """
+    spacers = np.repeat(np.array(breaks, int), min(_BREAK, 1 + len(samples) // (len(breaks) or 1)))
     lost = np.isnan(samples)
     starved = _check(np.count_nonzero(~lost, axis=0), names, options)
     values, std = samples.copy(), np.where(lost, np.nan, 0.0)
@@ -69,8 +76,9 @@ def fill_channels(samples: Floats, names: Sequence[str], options: FillOptions) -
         wanted = lost[:, c] & ~in_gaps_over(lost[:, c], longest)
         if wanted.any() and not starved[c]:
             random = np.random.default_rng([options.seed, c]) if options.draw else None
-            fills = _fill(samples[:, c].copy(), wanted, names[c], options, random)
-            values[wanted, c], std[wanted, c] = fills[:, wanted[lost[:, c]]]
+            x, chosen = np.insert(samples[:, c], spacers, np.nan), np.insert(wanted, spacers, False)
+            fills = _fill(x, chosen, names[c], options, random)
+            values[wanted, c], std[wanted, c] = fills[:, chosen[np.isnan(x)]]
     return Reconstruction(values, std, lost & ~np.isnan(values))
 
 
