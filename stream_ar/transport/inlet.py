@@ -23,9 +23,10 @@ from stream_ar.transport.curve import secure_client
 log = logging.getLogger(__name__)
 
 _NOBLOCK = int(zmq.NOBLOCK)
+_MISMATCH = (zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL, zmq.PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH)
 _RETRY_SECONDS = 0.5  # after a disconnection, ZeroMQ has said by then that it will try again
 _LONELY_SECONDS = 3.0
-_FAILED_HANDSHAKES = 20
+_FAILED_HANDSHAKES = 20  # before a key is blamed; a few are enough for a warning
 _DATAGRAM_BUFFER = 8 * limits.MIB
 
 
@@ -47,6 +48,7 @@ class ZmqInlet:
         self._address, self._options, self._reject = address, options, reject
         self._complaints = Complaints()
         self._connections = self._failures = 0
+        self._shook_hands = False
         self._dropped_at: float | None = None
         self._lonely_at: float | None = time.monotonic() + _LONELY_SECONDS
         self._socket = sockets.open_socket(zmq.SUB, address)
@@ -115,9 +117,12 @@ class ZmqInlet:
             if self._connections:
                 log.info("connected to %s again", self._address)
             self._connections += 1
-            self._failures, self._lonely_at = 0, None
+            self._shook_hands, self._failures, self._lonely_at = True, 0, None
         elif event == zmq.EVENT_DISCONNECTED:
             self._dropped_at = time.monotonic()
+            if not self._shook_hands:
+                self._fail_handshake()
+            self._shook_hands = False
         elif event == zmq.EVENT_CONNECT_RETRIED:
             if self._dropped_at is not None and not self._failures:
                 self._complaints.warn(
@@ -130,31 +135,26 @@ class ZmqInlet:
                 f"{self._address} refused the key in {self._options.client_key}; "
                 "its publisher has to list the public key with --allow"
             )
-        elif event in (zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL, zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL):
-            self._fail_handshake(
-                event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-                and detail == zmq.PROTOCOL_ERROR_ZMTP_MECHANISM_MISMATCH
-            )
-
-    def _fail_handshake(self, mismatch: bool) -> None:
-        self._failures += 1
-        key = self._options.server_key
-        if mismatch and key:
+        elif (event, detail) == _MISMATCH and self._options.server_key:
             raise OperationError(f"{self._address} is not encrypted; leave out the keys")
-        if mismatch:
+        elif (event, detail) == _MISMATCH:
             raise OperationError(
                 f"{self._address} is encrypted; pass --server-key and --client-key"
             )
-        if self._failures < _FAILED_HANDSHAKES:
-            return
+
+    def _fail_handshake(self) -> None:
+        self._failures += 1
+        key = self._options.server_key
         if key and not self._connections:
-            raise OperationError(
-                f"{self._address} keeps hanging up; check that {key} is its publisher's public key"
+            if self._failures >= _FAILED_HANDSHAKES:
+                raise OperationError(
+                    f"{self._address} keeps hanging up; check that {key} is its public key"
+                )
+        elif self._failures >= 3:
+            # A tunnel does this too while its far end is down, so it is no reason to give up.
+            self._complaints.warn(
+                "%s keeps hanging up; is it a ZeroMQ PUB socket? Still trying", self._address
             )
-        # A tunnel does this too while its far end is down, so it is no reason to give up.
-        self._complaints.warn(
-            "%s keeps hanging up; is it a ZeroMQ PUB socket? Still trying", self._address
-        )
 
 
 class UdpInlet:

@@ -1,5 +1,6 @@
 """The receiving end of a link: a decoder's messages as a consecutive stream, with its health."""
 
+import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,8 @@ from stream_ar.formats.selection import Selection
 from stream_ar.messages import Health, Message
 from stream_ar.options.source import SourceOptions
 from stream_ar.transport.sockets import OVERHEAD_BYTES
+
+log = logging.getLogger(__name__)
 
 _HEALTH_SECONDS = 1.0
 _BATCH_BYTES = 4 * limits.MIB  # decoded between two looks at the socket
@@ -67,15 +70,15 @@ class Subscriber(Source):
 
     def __iter__(self) -> Iterator[Message | None]:
         lineup = self._lineup
-        while lineup or not self._finished:
+        while lineup or not (self._finished or self._failure):
             if not lineup:
-                if self._failure:
-                    raise self._failure
                 self._read(block=not self._inbox)
                 self._decode()
             yield self._pop() if lineup else None
             if self._now() >= self._health_due:
                 yield self._health()
+        if self._failure:
+            raise self._failure
         yield self._health()
 
     def drain(self) -> list[Message]:
@@ -84,6 +87,8 @@ class Subscriber(Source):
             while self._inbox and not self._finished and not self._failure:
                 self._decode()
             self._finish()
+        if self._failure:
+            log.warning("%s", self._failure)
         out = []
         # A long gap that is still to come would only keep a stopping run waiting.
         while self._lineup and self._lineup.gap_values() <= limits.GAP_VALUES // 8:
@@ -151,6 +156,8 @@ class Subscriber(Source):
             counts = self._decoder.counts
             self._format, self._decoder = found, make_decoder(found, self._options, None)
             self._decoder.counts = counts
+            # One stray map can look like JSON. Nothing passes a checksum by chance.
+            self._settled = found == "native"
         try:
             self._line_up(self._decoder.feed(frames, now))
         except FormatError as error:

@@ -1,6 +1,5 @@
 """Messages to JSON or MessagePack: `[topic, payload]`, and a payload for each sample."""
 
-import logging
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict
@@ -21,10 +20,9 @@ from stream_ar.formats.keyed.topics import (
     SPECTRA,
     USUAL,
 )
+from stream_ar.formats.tables.columns import column_names
 from stream_ar.messages import ARRAYS, Alert, Block, End, Estimate, Health, Message, Spectrum
-from stream_ar.timebase import Timebase
-
-log = logging.getLogger(__name__)
+from stream_ar.timebase import Timebase, Timeline
 
 _VALUES_AT_ONCE = 4096
 
@@ -37,7 +35,7 @@ class KeyedEncoder(Encoder):
     def __init__(self, language: str, resume: dict[str, Any] | None = None) -> None:
 
         self._dump: Callable[[Payload], bytes] = orjson.dumps if language == "json" else _pack
-        self._timebase: Timebase | None = (resume or {}).get("timebase")
+        self._timeline = Timeline((resume or {}).get("timebases", ()))
         self._rate = 1.0
         self._layout: tuple[tuple[str, ...], list[str]] = ((), [])
         self._keys: list[str] = []
@@ -52,7 +50,7 @@ class KeyedEncoder(Encoder):
         return max(1, _VALUES_AT_ONCE // len(block.channels))
 
     def position(self) -> dict[str, Any]:
-        return {"timebase": self._timebase}
+        return {"timebases": self._timeline.timebases[-1:]}
 
     def encode(self, message: Message, topics: Collection[bytes]) -> list[Parcel]:
         topic, payloads = self._payloads(message)
@@ -65,7 +63,7 @@ class KeyedEncoder(Encoder):
                 self._rate = message.rate
                 return SAMPLES, self._samples(message)
             case Timebase():
-                self._timebase = message
+                self._timeline.add(message)
             case Alert():
                 return ALERTS, iter([self._stamp(message.index) | asdict(message)])
             case Spectrum():
@@ -81,11 +79,10 @@ class KeyedEncoder(Encoder):
     def _samples(self, block: Block) -> Iterator[Payload]:
         present = [name for name in ARRAYS if getattr(block, name) is not None]
         if (block.channels, present) != self._layout:
-            self._layout, self._keys = (block.channels, present), _keys(block.channels, present)
-        tables = [
-            (block.filled.astype(np.uint8) if name == "filled" else getattr(block, name)).tolist()  # type: ignore[union-attr]
-            for name in present
-        ]
+            self._layout = (block.channels, present)
+            self._keys = ["timestamp", *column_names(block.channels, present, "timestamp")]
+        arrays = [getattr(block, name) for name in present]
+        tables = [(a.view(np.uint8) if a.dtype == bool else a).tolist() for a in arrays]
         row: list[Any] = [None] * len(self._keys)
         for number, time in enumerate(self._seconds(block.start, len(block.values))):
             row[0] = time
@@ -119,26 +116,8 @@ class KeyedEncoder(Encoder):
         return {"timestamp": self._seconds(index, 1)[0], "index": index}
 
     def _seconds(self, start: int, count: int) -> list[float]:
-        if self._timebase is None:
-            return [index / self._rate for index in range(start, start + count)]
-        seconds: list[float] = self._timebase.seconds(start, count).tolist()
+        seconds: list[float] = self._timeline.seconds(start, count, self._rate).tolist()
         return seconds
-
-
-def _keys(channels: tuple[str, ...], arrays: list[str]) -> list[str]:
-    """The keys of a sample's payload. A channel keeps its name, and what would clash gives way."""
-    keys, taken = ["timestamp"], {"timestamp", *channels}
-    for channel in channels:
-        for array in arrays:
-            key = wanted = channel if array == "values" else f"{channel}_{array}"
-            if array != "values" or channel == "timestamp":
-                while key in taken:
-                    key += "_"
-            if key != wanted:
-                log.warning("the key %r is taken, so %r stands for it", wanted, key)
-            keys.append(key)
-            taken.add(key)
-    return keys
 
 
 def _pack(payload: Payload) -> bytes:

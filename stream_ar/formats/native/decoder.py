@@ -12,8 +12,17 @@ from stream_ar import codec, limits
 from stream_ar.errors import FormatError, InputError
 from stream_ar.formats import wire
 from stream_ar.formats.decoder import Decoder
-from stream_ar.messages import Block, Break, End, Message, Spectrum, Units, amend, cut
-from stream_ar.messages import trusted_block as block_of
+from stream_ar.messages import (
+    Block,
+    Break,
+    End,
+    Message,
+    Spectrum,
+    Units,
+    amend,
+    cut,
+    trusted_block,
+)
 from stream_ar.options.link import LinkOptions
 from stream_ar.timebase import Timebase
 
@@ -222,7 +231,7 @@ class NativeDecoder(Decoder):
                 self._break("the publisher restarted", out)
             else:
                 self._offset += outage
-                out.append(self._marker())
+        out.append(self._marker())  # the stream begins here, even if its first block is lost
 
     def _outage(self, ours: int, theirs: int) -> int | None:
         """The samples between two publishers' streams, if both have dates that can say so."""
@@ -275,13 +284,16 @@ class NativeDecoder(Decoder):
     def _marker(self) -> Block:
         """An empty block, which says that the samples before it are lost."""
         empty = np.empty((0, len(self._channels)))
-        return block_of(empty, self._next + self._offset, self._rate, self._channels)
+        return trusted_block(empty, self._next + self._offset, self._rate, self._channels)
 
     def _shifted(self, report: Any) -> Any:
         index = getattr(report, "index", None)
-        if self._offset and isinstance(index, int):
-            return replace(report, index=index + self._offset)
-        return report
+        if not self._offset or not isinstance(index, int):
+            return report
+        index += self._offset
+        if index < 0 and isinstance(report, Timebase):
+            return replace(report, index=0, fraction=report.fraction - index * report.step)
+        return replace(report, index=max(0, index))
 
 
 def _read_description(frame: bytes) -> tuple[tuple[str, ...], float, int, list[Message]]:
