@@ -22,7 +22,7 @@ YEAR = 31_556_952  # the Gregorian mean, in seconds
 MONTH = YEAR // 12
 FARTHEST = 2**63  # ticks from zero
 
-_KINDS = ("number", "count", "epoch", "datetime", "date", "month")
+_KINDS = ("number", "count", "time", "epoch", "datetime", "date", "month")
 _ZONE = re.compile(r"|Z|[+-]([01][0-9]|2[0-3]):[0-5][0-9]")
 _RESOLUTIONS = {0: "s", 3: "ms", 6: "us", 9: "ns"}
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
@@ -34,10 +34,10 @@ _TIMEBASES_KEPT = 1024
 class Clock:
     """How a source counts time, in ticks of `unit` seconds, and how its times are written.
 
-    A "number" or a "count" has no calendar. The other kinds count from 1970-01-01 UTC: an "epoch"
-    is written as a number, and a "datetime" or a "date" as ISO 8601, in `zone`, with `separator`
-    before the hour and `digits` decimals of a second. A tick of "month" is a calendar month, and
-    stands for its `day`, or its last day if it is shorter.
+    A "number", a "count" and a "time" of day have no date. The other kinds count from 1970-01-01
+    UTC: an "epoch" is written as a number, and a "datetime" or a "date" as ISO 8601, in `zone`,
+    with `separator` before the hour and `digits` decimals of a second. A tick of "month" is a
+    calendar month, and stands for its `day`, or its last day if it is shorter.
     """
 
     kind: str = "number"
@@ -57,18 +57,23 @@ class Clock:
             separator=self.separator in ("T", " "),
             day=type(self.day) is int and 1 <= self.day <= 31,
         )
-        if self.calendar:
+        if self.textual:
             _check(self, unit=1e-9 <= self.unit <= YEAR)
 
     @property
     def dated(self) -> bool:
         """Whether ticks count from 1970-01-01 UTC."""
-        return self.kind not in ("number", "count")
+        return self.kind not in ("number", "count", "time")
 
     @property
     def calendar(self) -> bool:
-        """Whether times are written as dates and not as numbers."""
+        """Whether times are written as dates."""
         return self.kind in ("datetime", "date", "month")
+
+    @property
+    def textual(self) -> bool:
+        """Whether times are written as text and not as numbers."""
+        return self.calendar or self.kind == "time"
 
     @property
     def offset(self) -> int:
@@ -153,7 +158,7 @@ class Timebase:
         seconds = _scaled(rest + self._elapsed(start, count), clock.unit)
         if clock.kind == "date":
             return _rounded((whole + seconds) / DAY).astype("M8[D]")
-        digits = clock.digits if clock.calendar else 9 if clock.unit < 1e-6 else 6
+        digits = clock.digits if clock.textual else 9 if clock.unit < 1e-6 else 6
         origin = _rounded(np.array([whole], np.float64)) * 10**digits
         return (origin + _rounded(seconds * 10**digits)).astype(f"M8[{_RESOLUTIONS[digits]}]")
 
@@ -162,10 +167,12 @@ class Timebase:
         clock = self.clock
         if not count:
             return []
-        if not clock.calendar:
+        if not clock.textual:
             numbers = orjson.dumps(self.ticks(start, count), option=orjson.OPT_SERIALIZE_NUMPY)
             return numbers[1:-1].split(b",")
         dates = self.dates(start, count)
+        if clock.kind == "time":
+            return [text.partition(b"T")[2] for text in dates.astype("S").tolist()]
         if clock.kind != "datetime":
             return list(dates.astype("S").tolist())
         local = (dates + np.timedelta64(clock.offset, "s")).astype("S").tolist()

@@ -34,7 +34,7 @@ class AlertLog(Sink):
             timebase, index, _ = next(self._timeline.pieces(int(message.index), 1, self._rate))
             time = timebase.text(index)
             line = {
-                "time": time if timebase.clock.calendar else orjson.Fragment(time),
+                "time": time if timebase.clock.textual else orjson.Fragment(time),
                 "index": index,
                 "channel": message.channel,
                 "kind": message.kind,

@@ -194,7 +194,7 @@ class JsonLinesSink(TableSink):
             flags = np.s_[:, self._arrays.index("filled") :: len(self._arrays)]
             cells[flags] = np.where(table[flags] > 0, b"1", b"0")
         for base, first, count in self._timeline.pieces(start, len(table), self._rate):
-            line = b'{"timestamp":' + (b'"%b"' if base.clock.calendar else b"%b") + fields + b"}\n"
+            line = b'{"timestamp":' + (b'"%b"' if base.clock.textual else b"%b") + fields + b"}\n"
             rows = zip(base.texts(first, count), cells[first - start :].tolist(), strict=False)
             self._output.write(b"".join(line % (time, *row) for time, row in rows))
 

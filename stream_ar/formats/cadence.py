@@ -1,0 +1,123 @@
+"""Finds the grid that a few timestamps lie on, through jitter, loss and disorder."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_ar.samples import Floats
+
+_NEAR = 0.2  # of a step: an interval this close to whole steps is on the grid
+_MOSTLY = 0.8  # the share of intervals that must be
+_LONG = 64  # steps: across a longer gap, an uncertain step no longer counts slots
+_SCANNED = 384  # times in the search for a period under heavy jitter
+_UNIFORM = 0.26  # residuals that spread this much, of 0.289 for chance, follow no grid
+
+
+@dataclass(frozen=True)
+class Cadence:
+    """A grid: its `step` and that step's standard `error`, in the times' unit.
+
+    The earliest time's slot is `phase` after that time, and `spread` is the jitter, in steps.
+    """
+
+    step: float
+    error: float
+    phase: float
+    spread: float
+
+
+def find_cadence(times: Floats, expected: float | None = None) -> Cadence | None:
+    """The grid of the times, or None if they have none. `expected` is a step to try first."""
+    times = np.unique(times)
+    intervals = np.diff(times)
+    if not len(intervals):
+        return None
+    for step in _candidates(intervals, expected):
+        steps = np.rint(intervals / step)
+        near = (np.abs(intervals / step - steps) < _NEAR) & (steps > 0)
+        judged = steps <= _LONG
+        if judged.any() and near[judged].mean() >= (0.98 if len(steps) < 10 else _MOSTLY):
+            found = _fit(times, steps, near & judged)
+            # A few odd intervals are changes of phase. Amid jitter they are its tail instead.
+            if found.spread < 0.05 or near[judged].all():
+                return found
+            return _through_jitter(times, found.step) or found
+    return _through_jitter(times, expected) or _through_jitter(times, _period(times))
+
+
+def _candidates(intervals: Floats, expected: float | None) -> Iterator[float]:
+    if expected:
+        yield expected
+    for guess in np.quantile(intervals, [0.5, 0.25, 0.1, 0.03], method="lower"):
+        yield float(intervals[np.abs(intervals / guess - 1) < 0.3].mean())
+
+
+def _fit(times: Floats, steps: Floats, joined: Floats) -> Cadence:
+    """One slope through all runs of `joined` intervals, each run at a phase of its own."""
+    runs = np.concatenate([[0], np.cumsum(~joined.astype(bool))])
+    slots = np.concatenate([[0.0], np.cumsum(np.where(joined, steps, 0))])
+    elapsed = np.concatenate([[0.0], np.cumsum(np.where(joined, np.diff(times), 0))])
+    sizes = np.bincount(runs)
+    x, y = (each - (np.bincount(runs, each) / sizes)[runs] for each in (slots, elapsed))
+    step = float(x @ y / (x @ x))
+    residuals = y - step * x
+    spread = math.sqrt(residuals @ residuals / max(1, len(times) - len(sizes) - 1))
+    return Cadence(step, spread / math.sqrt(x @ x), -float(residuals[0]), spread / step)
+
+
+def _period(times: Floats) -> float | None:
+    """The period at which the times gather most at one phase (Rayleigh's test)."""
+    intervals = np.diff(times[:_SCANNED])
+    if len(intervals) < 12:
+        return None
+    typical, short = np.quantile(intervals, [0.5, 0.1])
+    # Each stretch between long gaps is scanned alone, since a gap may change the phase.
+    stretches = np.split(times[:_SCANNED], np.flatnonzero(intervals > _LONG * typical) + 1)
+    span = max(each[-1] - each[0] for each in stretches)
+    lowest, highest = 0.7 / typical, min(1.2 / short, 8 / typical)
+    count = int(min(4 * span * (highest - lowest) + 2, 20_000))
+    frequencies = np.linspace(lowest, highest, count)
+    power = np.zeros(count)
+    for stretch in stretches:
+        total = np.zeros(count, complex)
+        for time in stretch - stretch[0]:
+            total += np.exp(2j * np.pi * time * frequencies)
+        power += np.abs(total) ** 2 / len(stretch)
+    return float(1 / frequencies[np.argmax(power)])
+
+
+def _through_jitter(times: Floats, step: float | None) -> Cadence | None:
+    """Slot the times against their local mean phase, which single intervals are too noisy for."""
+    if step is None or len(times) < 12:
+        return None
+    turns = (times - times[0]) / step
+    width = min(len(times), 48)
+    pull = np.convolve(np.exp(2j * np.pi * turns), np.ones(width), "same")
+    steps = np.diff(np.rint(turns - np.unwrap(np.angle(pull)) / (2 * np.pi)))
+    if np.mean(steps < 1) > 0.05 or np.min(steps) > _LONG:
+        return None
+    found = _fit(times, steps, steps <= _LONG)
+    return found if found.spread < _UNIFORM else None
+
+
+def simplest_step(cadence: Cadence, unit: float) -> float:
+    """The step with the fewest digits, in seconds or in Hz, that the times cannot tell from theirs.
+
+    People choose 0.1 s or 360 Hz, and never 0.100002 s.
+    """
+    seconds = cadence.step * unit
+    margin = max(3.5 * cadence.error / cadence.step, 1e-13)
+    for digits in range(13):
+        period, rate = (float(f"{each:.{digits}e}") for each in (seconds, 1 / seconds))
+        fits = [each for each in (period, 1 / rate) if abs(each / seconds - 1) <= margin]
+        if fits:
+            return tidy(min(fits, key=lambda each: abs(each - seconds)) / unit)
+    return cadence.step
+
+
+def tidy(value: float) -> float:
+    """The value without the rounding error of a division, if it is otherwise a short decimal."""
+    short = float(f"{value:.10e}")
+    return short if abs(short - value) <= 4 * math.ulp(value) else value
