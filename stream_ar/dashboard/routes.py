@@ -54,8 +54,9 @@ def application(views: Views, host: str) -> web.Application:
 
     async def overview(request: web.Request) -> web.Response:
         search = request.query.get("search", "")[:100]
-        page, alerts_of = _whole(request, "page") or 0, _whole(request, "alerts_of")
-        return await answer(lambda: views.overview(search, page, alerts_of))
+        page, alerts = _whole(request, "page") or 0, _whole(request, "alerts") or 50
+        shown, own_alerts = request.query.get("channel"), "own_alerts" in request.query
+        return await answer(lambda: views.overview(search, page, shown, alerts, own_alerts))
 
     async def channel(request: web.Request) -> web.Response:
         name, linear = request.query.get("name", ""), "linear" in request.query

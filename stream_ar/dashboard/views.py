@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stream_ar import limits
+from stream_ar import __version__, limits
 from stream_ar.dashboard.link import LinkWatch
 from stream_ar.messages import Alert, Message
 from stream_ar.plots.history.envelope import BAND, CURVES, Trace
@@ -23,7 +23,6 @@ Json = dict[str, Any]
 _MEMORY = 256 * limits.MIB
 _ROWS = 50  # of the overview, on one of its pages
 _TREND_POINTS = 64
-_LISTED_ALERTS = 100
 _COEFFICIENTS = 6
 _MODELS, _SPECTROGRAM_BANDS, _DENSITY_BANDS = 240, 160, 480
 _LETTER = 7  # pixels
@@ -45,20 +44,26 @@ class Views:
             self._history.add(message)
             self._link.add(message)
 
-    def overview(self, search: str, page: int, alerts_of: int | None) -> Json:
-        """The link, a page of the channels whose names hold every word of `search`, and alerts."""
+    def overview(
+        self, search: str, page: int, shown: str | None, alerts: int, own_alerts: bool
+    ) -> Json:
+        """The link, a page of the channels whose names hold every word of `search`, and alerts.
+
+        The page shows the channel `shown`, and may want only its own among the `alerts` newest.
+        """
         with self._settled() as history:
             return {
+                "version": __version__,
                 "run": self._run,
                 "title": self._title,
                 "live": self._live,
                 "start": history.start,
                 "stop": history.stop,
-                "rate": history.clock.rate,
+                "rate": history.axis.rate,
                 "window": self._window(),
                 "link": self._link_health(),
-                "channels": self._channels(search, page),
-                "alerts": self._alerts(alerts_of),
+                "channels": self._channels(search, page, shown),
+                "alerts": self._alerts(alerts, shown if own_alerts else None),
             }
 
     def channel(
@@ -76,21 +81,24 @@ class Views:
             stop = history.stop if stop is None else stop
             stop = min(max(stop, history.start + span), history.stop)
             story = history.story(name, stop - span, stop, width * 3 // 2, _MODELS)
-            ticks = history.clock.ticks(story.start, stop, width / _LETTER)
+            ended = self._link.ended
+            ticks = history.axis.ticks(story.start, stop, width / _LETTER)
             axis = {
-                "label": history.clock.label,
-                "dated": history.clock.dated,
+                "label": history.axis.label,
+                "dated": history.axis.dated,
                 "ticks": [tick.index for tick in ticks],
                 "labels": [tick.label for tick in ticks],
-                "times": history.clock.times(story.trace.centres),
-                "ends": history.clock.texts([story.start, stop - 1]),
-                "step": 1 / history.clock.rate,
+                "times": history.axis.times(story.trace.edges[:-1]),
+                "ends": history.axis.texts([story.start, stop - 1]),
+                "step": history.axis.step,
+                "unit": history.axis.unit,
             }
         return {
             "name": name,
             "unit": story.unit,
             "start": story.start,
             "stop": story.stop,
+            "ended": ended,
             "axis": axis,
             "trace": _trace(story.trace),
             "models": _models(story, linear),
@@ -105,7 +113,7 @@ class Views:
 
     def _window(self) -> int:
         """How many samples a live page follows at first: enough to see each of them."""
-        return int(min(max(1000, 2 * self._history.clock.rate), 100_000))
+        return int(min(max(1000, 2 * self._history.axis.rate), 100_000))
 
     def _link_health(self) -> Json:
         history, health = self._history, self._link.health
@@ -124,7 +132,7 @@ class Views:
             },
         }
 
-    def _channels(self, search: str, page: int) -> Json:
+    def _channels(self, search: str, page: int, shown: str | None) -> Json:
         history = self._history
         standing = history.vitals.standing()
         found = standing.worst_first
@@ -135,18 +143,26 @@ class Views:
         columns = found[page * _ROWS :][:_ROWS]
         start = history.stop - self._window() if self._live else history.start
         low, high = _trends(history.envelope.trace(columns, start, history.stop, _TREND_POINTS))
+
+        def state(column: int) -> str:
+            return STATES[int(standing.states[column])]
+
+        worst = [{"name": history.channels[c], "state": state(c)} for c in standing.worst_first[:1]]
         return {
             "count": len(history.channels),
-            "states": dict(zip(STATES, np.bincount(standing.states, minlength=6), strict=True)),
+            "worst": worst[0] if worst else None,
+            "shown": state(history.columns[shown]) if shown in history.columns else None,
+            "states": dict(
+                zip(STATES, np.bincount(standing.states, minlength=len(STATES)), strict=True)
+            ),
             "found": len(found),
             "page": page,
             "pages": pages,
             "rows": [
                 {
                     "name": history.channels[column],
-                    "column": column,
                     "unit": history.units.get(history.channels[column], ""),
-                    "state": STATES[standing.states[column]],
+                    "state": state(column),
                     "value": history.vitals.latest[column],
                     "loss": standing.loss[column],
                     "whiteness": standing.whiteness[column],
@@ -157,18 +173,18 @@ class Views:
             ],
         }
 
-    def _alerts(self, column: int | None) -> Json:
+    def _alerts(self, most: int, channel: str | None) -> Json:
         history = self._history
         newest: Iterator[tuple[int, Alert]] = (
             (history.alert_count - age, alert) for age, alert in enumerate(reversed(history.alerts))
         )
-        if column is not None and column < len(history.channels):
-            names = (history.channels[column], "")
-            newest = (each for each in newest if each[1].channel in names)
-        listed = list(islice(newest, _LISTED_ALERTS))
-        times = history.clock.texts([alert.index for _, alert in listed])
+        if channel is not None:
+            newest = (each for each in newest if each[1].channel in (channel, ""))
+        listed = list(islice(newest, min(most, len(history.alerts))))
+        times = history.axis.texts([alert.index for _, alert in listed])
         return {
             "count": history.alert_count,
+            "more": next(newest, None) is not None,
             "rows": [
                 vars(alert) | {"number": number, "time": time}
                 for (number, alert), time in zip(listed, times, strict=True)

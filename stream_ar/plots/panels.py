@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from stream_ar.plots.figure import BLUE, GREEN, GREY, ORANGE, RED, literal
-from stream_ar.plots.history.clock import Clock
+from stream_ar.plots.history.axis import TimeAxis
 from stream_ar.plots.history.envelope import BAND
 from stream_ar.plots.history.models import colour_range
 from stream_ar.plots.history.store import Story
@@ -122,14 +122,14 @@ def density(axes: Any, story: Story) -> None:
     axes.legend()
 
 
-def time_axis(axes: Any, story: Story, clock: Clock, *, labelled: bool) -> None:
+def time_axis(axes: Any, story: Story, axis: TimeAxis, *, labelled: bool) -> None:
     """Mark round times and breaks along the samples."""
-    ticks = clock.ticks(story.start, story.stop, 140)
+    ticks = axis.ticks(story.start, story.stop, 140)
     axes.set_xticks([tick.index for tick in ticks], [tick.label for tick in ticks])
     axes.set_xlim(story.start - 0.5, story.stop - 0.5)
     axes.tick_params(labelbottom=labelled)
     if labelled:
-        axes.set_xlabel(clock.label)
+        axes.set_xlabel(axis.label)
     axes.vlines(story.breaks, 0, 1, GREY, "dotted", transform=axes.get_xaxis_transform())
 
 

@@ -56,8 +56,9 @@ def _draw(history: History, path: str | Path) -> None:
         if not stories:
             figure.text(0.5, 0.5, "The run had no samples.", ha="center", color=GREY)
             return
-        grid = figure.add_gridspec(len(heights), 2, height_ratios=heights, width_ratios=[2.7, 1])
-        rows = [figure.add_subplot(grid[row, 0]) for row in range(len(heights))]
+        left, right = figure.subfigures(1, 2, width_ratios=[2.5, 1])
+        rows = list(left.subplots(len(heights), height_ratios=heights))
+        density, alerts = right.subplots(2, height_ratios=[3, sum(heights) - 3])
         story = stories[0]
         figure.suptitle(_summary(history), x=0.005, ha="left", fontweight="bold")
         panels.signal(rows[0], story, _caption(history, standing, story))
@@ -68,17 +69,17 @@ def _draw(history: History, path: str | Path) -> None:
         for axes, other in zip(rows[5:], stories[1:], strict=True):
             panels.signal(axes, other, _caption(history, standing, other), legend=False)
         for axes in rows:
-            panels.time_axis(axes, story, history.clock, labelled=axes in (rows[4], rows[-1]))
-        figure.align_ylabels(rows)
-        panels.density(figure.add_subplot(grid[:2, 1]), story)
-        _list_alerts(figure.add_subplot(grid[2:, 1]), history, _MOST_LISTED + len(stories[1:]))
+            panels.time_axis(axes, story, history.axis, labelled=axes in (rows[4], rows[-1]))
+        left.align_ylabels(rows)
+        panels.density(density, story)
+        _list_alerts(alerts, history, _MOST_LISTED + len(stories[1:]))
 
 
 def _summary(history: History) -> str:
     slots, channels = history.stop - history.start, len(history.channels)
     shown = f", the worst {1 + _MOST_STRIPS} shown" if channels > 1 + _MOST_STRIPS else ""
     return (
-        f"{_count(slots, 'sample')} at {history.clock.rate:.6g} Hz  ·  "
+        f"{_count(slots, 'sample')} at {history.axis.rate:.6g} Hz  ·  "
         f"{_count(channels, 'channel')}{shown}  ·  "
         f"{history.vitals.lost.sum() / slots / channels:.1%} lost  ·  "
         f"{_count(history.alert_count, 'alert')}"
@@ -105,7 +106,7 @@ def _list_alerts(axes: Any, history: History, most: int) -> None:
     place = {"xy": (0, 1), "xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
     depth = 4.0
     for alert, time in zip(
-        strongest, history.clock.texts([alert.index for alert in strongest]), strict=True
+        strongest, history.axis.texts([alert.index for alert in strongest]), strict=True
     ):
         heading = f"{time}  {panels.shortened(alert.channel or 'link', 18)}: "
         text = fill(alert.text, 56, max_lines=3, placeholder=" …")

@@ -44,7 +44,7 @@ class Trace:
         return share
 
     def extremes(self, curve: str) -> tuple[Floats, Floats]:
-        """The minimum and maximum of one of `CURVES`, as (bins, channels). NaN where it has none."""
+        """The minimum and maximum of one of `CURVES`, as (bins, channels), or NaN."""
         field = 2 * CURVES.index(curve)
         return -self.bins[field], self.bins[field + 1]
 
@@ -179,7 +179,7 @@ def _merge(one: Floats, other: Floats) -> Floats:
 
 
 def _halve(first: int, bins: Floats) -> tuple[int, Floats]:
-    """Bins twice as wide, with the number of the first. A bin without its partner stays as it is."""
+    """Bins twice as wide, with the number of the first. One without a partner stays as it is."""
     head = first % 2
     tail = head + (bins.shape[1] - head) // 2 * 2
     pairs = _merge(bins[:, head:tail:2], bins[:, head + 1 : tail : 2])

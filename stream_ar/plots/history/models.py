@@ -24,7 +24,7 @@ class _Snapshot:
 
 @dataclass(frozen=True)
 class Models:
-    """One channel's models in order of time. Model `i` describes the samples before `indices[i]`."""
+    """One channel's models, in order. Model `i` describes the samples before `indices[i]`."""
 
     rate: float
     indices: Floats

@@ -18,7 +18,7 @@ from stream_ar.messages import (
     join,
     lost_blocks,
 )
-from stream_ar.plots.history.clock import Clock
+from stream_ar.plots.history.axis import TimeAxis
 from stream_ar.plots.history.envelope import Envelope, Trace
 from stream_ar.plots.history.models import ModelHistory, Models
 from stream_ar.plots.history.vitals import Vitals
@@ -52,7 +52,7 @@ class History:
 
     def __init__(self, memory: int, *, live: bool) -> None:
         self._memory, self._live = memory, live
-        self.clock = Clock()
+        self.axis = TimeAxis()
         self.units: dict[str, str] = {}
         self.alerts: deque[Alert] = deque(maxlen=_MOST_MARKS)
         self.breaks: deque[int] = deque(maxlen=_MOST_MARKS)
@@ -72,7 +72,7 @@ class History:
                 self.breaks.append(message.index)
                 self.break_count += 1
             case Timebase():
-                self.clock.add(message)
+                self.axis.add(message)
             case Units():
                 self.units = dict(zip(message.channels, message.units, strict=False))
 
@@ -97,7 +97,7 @@ class History:
             start,
             stop,
             self.envelope.trace(np.array([column]), start, stop, points),
-            self._models.between(column, self.clock.rate, start, stop, models),
+            self._models.between(column, self.axis.rate, start, stop, models),
             [a for a in self.alerts if a.channel in (name, "") and start <= a.index < stop],
             [index for index in self.breaks if start < index < stop],
         )
@@ -107,7 +107,7 @@ class History:
         self.columns = {name: column for column, name in enumerate(channels)}
         self.start = self.stop = start
         self._waiting: list[Block] = []
-        recent = max(_RECENT_SAMPLES, _RECENT_SECONDS * self.clock.rate)
+        recent = max(_RECENT_SAMPLES, _RECENT_SECONDS * self.axis.rate)
         self.vitals = Vitals(len(channels), recent if self._live else math.inf)
         self.envelope = Envelope(start, max(1, len(channels)), self._memory * 3 // 4)
         self._models = ModelHistory(self._memory // 4)
@@ -119,7 +119,7 @@ class History:
             if self.channels:  # another stream, in which the old marks have no place
                 self.alerts.clear()
                 self.breaks.clear()
-            self.clock.rate = block.rate
+            self.axis.rate = block.rate
             self._begin(block.channels, block.start)
         elif gap:
             for lost in lost_blocks(self.stop, block.start, block.rate, self.channels):

@@ -1,0 +1,148 @@
+// The charts of samples: the signal, its losses and the whitened signal.
+// Each point is a bin with a minimum and a maximum, which are equal where it holds one sample.
+
+import * as format from "../format.js";
+import { colour } from "../theme.js";
+import { BLANK, extent, linearAxis, steadyRange } from "./axes.js";
+import { placeAfter, TimeChart } from "./timeline.js";
+
+const centres = (edges) => edges.slice(1).map((edge, bin) => (edges[bin] + edge - 1) / 2);
+const twice = (values) => values.flatMap((value) => [value, value]);
+const binAt = ({ edges }, index) => Math.max(0, placeAfter(edges, index + 0.5) - 1);
+
+// One line through both extremes of each bin, starting from the one nearer the bin before.
+function zigzag([lows, highs]) {
+  let last = null;
+  return lows.flatMap((low, bin) => {
+    const pair = last !== null && last > (low + highs[bin]) / 2 ? [highs[bin], low] : [low, highs[bin]];
+    last = pair[1];
+    return pair;
+  });
+}
+
+// Fills and their band set out from the measured samples on either side of the gap.
+function anchored(curve, { measured: [lows, highs], filled: [fills] }) {
+  const beside = (bin) => lows[bin] !== null && (fills[bin - 1] != null || fills[bin + 1] != null);
+  return curve.map((side) =>
+    side.map((value, bin) => value ?? (beside(bin) ? (lows[bin] + highs[bin]) / 2 : null)),
+  );
+}
+
+// Dots for samples that have no neighbour to be joined to, and for all once they stand apart.
+function paintDots(chart, context, [lows, highs], name) {
+  const at = centres(chart.story.trace.edges);
+  const apart = chart.width > 6 * (chart.story.stop - chart.story.start);
+  const radius = (apart ? 2.2 : 1) * devicePixelRatio;
+  context.fillStyle = colour(name);
+  context.beginPath();
+  lows.forEach((low, bin) => {
+    const alone = lows[bin - 1] == null && lows[bin + 1] == null;
+    if (low === null || low !== highs[bin] || !(apart || alone)) return;
+    const [left, top] = [chart.left(at[bin]), chart.top(low)];
+    if (name === "filled") return context.rect(left - radius, top - radius, 2 * radius, 2 * radius);
+    context.moveTo(left, top);
+    context.arc(left, top, radius, 0, 2 * Math.PI);
+  });
+  context.fill();
+}
+
+function paintBand(chart, context) {
+  const { trace } = chart.story;
+  const lefts = centres(trace.edges).map((index) => chart.left(index));
+  const near = (value) => Math.max(-1e4, Math.min(1e4, chart.top(value)));
+  const [lows, highs] = anchored(trace.band, trace);
+  context.fillStyle = colour("band");
+  context.beginPath();
+  for (let first = 0, bin = 0; bin <= lefts.length; bin += 1) {
+    if (lows[bin] != null && highs[bin] != null) continue;
+    if (bin > first) context.moveTo(lefts[first], near(lows[first]));
+    for (let along = first; along < bin; along += 1) context.lineTo(lefts[along], near(highs[along]));
+    for (let back = bin - 1; back >= first; back -= 1) context.lineTo(lefts[back], near(lows[back]));
+    first = bin + 1;
+  }
+  context.fill();
+}
+
+function words([lows, highs], bin, { low, high }) {
+  const text = (value) => format.within(value, (high - low) / 1000);
+  return lows[bin] === highs[bin] ? text(lows[bin]) : `${text(lows[bin])} to ${text(highs[bin])}`;
+}
+
+export function signalChart(figure, view) {
+  const chart = new TimeChart(figure, view, {
+    series: [{ name: "filled", width: 1.25 }, { name: "measured" }],
+    flagged: true,
+    under: (context) => paintBand(chart, context),
+    over(context) {
+      for (const name of ["filled", "measured"]) paintDots(chart, context, chart.story.trace[name], name);
+    },
+    read(index) {
+      if (!chart.story) return "";
+      const { trace, axis, unit } = chart.story;
+      const bin = binAt(trace, index);
+      const time = format.time(axis.times[bin], axis);
+      if (trace.measured[0][bin] !== null) return `${time}: ${words(trace.measured, bin, chart.y)} ${unit}`;
+      if (trace.filled[0][bin] === null) return `${time}: lost`;
+      const error = format.number(trace.band[1][bin] - trace.filled[1][bin], 2);
+      return `${time}: ${words(trace.filled, bin, chart.y)} ± ${error} ${unit}, filled`;
+    },
+  });
+  const show = (story) => {
+    const { trace } = story;
+    const values = extent([...trace.measured, ...trace.filled]);
+    if (!values) return chart.showStory(story, { y: BLANK, empty: "Every sample here was lost" });
+    // A wide band may leave the chart, rather than flatten the signal.
+    const [bandLow, bandHigh] = extent([...trace.band, values]);
+    const room = (values[1] - values[0]) / 4;
+    const range = [Math.max(bandLow, values[0] - room), Math.min(bandHigh, values[1] + room)];
+    return chart.showStory(story, {
+      y: linearAxis(steadyRange(range, chart.y), chart.rows, story.unit.slice(0, 24) || "value"),
+      at: twice(centres(trace.edges)),
+      series: [zigzag(anchored(trace.filled, trace)), zigzag(trace.measured)],
+    });
+  };
+  return { chart, show };
+}
+
+export function lossChart(figure, view) {
+  const chart = new TimeChart(figure, view, {
+    xLines: 2,
+    under(context) {
+      const { edges, lost } = chart.story.trace;
+      context.fillStyle = colour("filled");
+      context.beginPath();
+      lost.forEach((share, bin) => {
+        const [left, right] = [chart.left(edges[bin] - 0.5), chart.left(edges[bin + 1] - 0.5)];
+        if (share) context.rect(left, chart.top(0), right - left, chart.top(share) - chart.top(0));
+      });
+      context.fill();
+    },
+  });
+  const y = { low: 0, high: 1, ticks: [0, 1], labels: ["0", "100%"], title: "lost" };
+  return { chart, show: (story) => chart.showStory(story, { y }) };
+}
+
+export function whitenedChart(figure, view) {
+  const chart = new TimeChart(figure, view, {
+    series: [{ name: "whitened" }],
+    flagged: true,
+    over: (context) => paintDots(chart, context, chart.story.trace.whitened, "whitened"),
+    read(index) {
+      const { trace } = chart.story ?? {};
+      const bin = trace && binAt(trace, index);
+      return trace?.whitened[0][bin] == null ? "" : `${words(trace.whitened, bin, chart.y)} σ`;
+    },
+  });
+  const show = (story) => {
+    const { whitened, edges } = story.trace;
+    const values = extent(whitened);
+    if (!values) return chart.showStory(story, { y: BLANK, empty: "Nothing is whitened here" });
+    const reach = Math.max(4, -values[0], values[1]);
+    return chart.showStory(story, {
+      y: linearAxis(steadyRange([-reach, reach], chart.y), chart.rows + 1, "σ"),
+      at: twice(centres(edges)),
+      series: [zigzag(whitened)],
+    });
+  };
+  return { chart, show };
+}
