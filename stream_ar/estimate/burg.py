@@ -11,7 +11,7 @@ from stream_ar import limits
 from stream_ar.errors import InputError
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.tones import fit_tones
-from stream_ar.kernels.orders import choose_order, sound_coefficients
+from stream_ar.kernels.orders import K, choose_order, sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.options.spectrum import CRITERIA, CRITERION, RECORD_ORDER
 from stream_ar.samples import Floats, as_samples
@@ -63,7 +63,7 @@ def each_channel(y: ArrayLike, work: Callable[[Floats], Any]) -> tuple[Any, ...]
 
 
 def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) -> ARModel:
-    centred, mean, scale, power = _standardise(x)
+    centred, mean, scale = _standardise(x)
     lattice = Lattice(centred)
     highest = int(lattice.lengths[0]) - 1
     if order is not None and order > highest:
@@ -78,11 +78,11 @@ def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) ->
         k = lattice.reflections(order)
     a = np.empty(len(k))
     sound, gain = sound_coefficients(k, a, np.empty(len(k)))
-    model = ARModel(a[:sound], power * gain)
+    model = ARModel(a[:sound], gain)
     if gain < _NO_NOISE:
-        model = fit_tones(centred[lattice.longest], len(k), power * gain) or model
+        model = fit_tones(centred[lattice.longest], len(k), gain) or model
     variance = model.variance * scale * scale
-    if not math.isfinite(variance) or (power and not variance):
+    if not math.isfinite(variance) or (scale and not variance):
         raise InputError(
             f"y varies by {scale:.3g}, and floating point cannot hold its variance; rescale it, "
             "or mark corrupt samples as NaN"
@@ -91,18 +91,18 @@ def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) ->
     return ARModel(np.append(model.coefficients, padding), variance, mean + scale * model.mean)
 
 
-def _standardise(x: Floats) -> tuple[Floats, float, float, float]:
-    """`(x - mean) / scale`, of about unit size, then the mean, the scale and its power."""
+def _standardise(x: Floats) -> tuple[Floats, float, float]:
+    """`(x - mean) / scale`, then the mean and the scale, which is the standard deviation."""
     known = x[~np.isnan(x)]
     if not len(known):
         raise InputError(f"y has no measured sample among its {len(x):,}; a fit needs some")
     low, high = float(known.min()), float(known.max())
     if low == high:
-        return x - low, low, 1.0, 0.0
+        return x - low, low, 0.0
     middle, scale = low / 2 + high / 2, high / 2 - low / 2 or high - low
     known = (known - middle) / scale
-    shift = float(known.mean())
-    return (x - middle) / scale - shift, middle + scale * shift, scale, float(known.var())
+    shift, spread = float(known.mean()), float(known.std())
+    return ((x - middle) / scale - shift) / spread, middle + scale * shift, scale * spread
 
 
 def _search(lattice: Lattice, highest: int, max_order: int | None, criterion: str) -> Floats:
@@ -112,9 +112,9 @@ def _search(lattice: Lattice, highest: int, max_order: int | None, criterion: st
         highest = min(highest, max_order)
     reach = min(highest, _FIRST_SEARCH) if max_order is None else highest
     while True:
-        k = lattice.reflections(reach)
-        terms = lattice.terms(len(k))
-        best = choose_order(k, terms, count, CRITERIA.index(criterion), np.empty(len(k)))
+        path = lattice.path(reach)
+        k: Floats = path[K]
+        best = choose_order(path, len(k), count, CRITERIA.index(criterion), np.empty(len(k)))
         if len(k) < reach or reach == highest or reach - best >= max(_PATIENCE, best):
             return k[:best]
         reach = min(highest, 4 * reach)

@@ -4,6 +4,7 @@ import numpy as np
 
 from stream_ar import progress
 from stream_ar.kernels.lattice import Indices, advance
+from stream_ar.kernels.orders import STRETCHES, K
 from stream_ar.samples import Floats
 
 _WHITENING_ORDER = 16  # plain steps first flatten the spectrum, which the correlations need
@@ -28,7 +29,7 @@ class Lattice:
         self._starts, self.lengths = segments_of(x)
         self.longest = slice(self._starts[0], self._starts[0] + self.lengths[0])
         self._f, self._b = x.copy(), x.copy()
-        self._k = np.zeros(0)  # the orders that f and b have been through
+        self._path = np.zeros((3, 0))  # the orders that f and b have been through
         self._least = _NOISELESS
 
     def terms(self, order: int) -> Floats:
@@ -39,15 +40,28 @@ class Lattice:
 
     def reflections(self, order: int) -> Floats:
         """The first `order` coefficients, or fewer if the signal is wholly predicted by then."""
+        return np.asarray(self._extend(order)[K])
+
+    def path(self, order: int) -> Floats:
+        """The same as the rows that `choose_order` takes, if `x` has unit power."""
+        path = self._extend(order).copy()
+        path[STRETCHES] = self.terms(path.shape[1])
+        return path
+
+    @property
+    def _done(self) -> int:
+        return int(self._path.shape[1])
+
+    def _extend(self, order: int) -> Floats:
         plain = _WHITENING_ORDER
-        while self._least < 1 and self._shortening_pays(order, max(plain, len(self._k))):
+        while self._least < 1 and self._shortening_pays(order, max(plain, self._done)):
             self._advance_to(plain)
-            rest = self._by_correlations(order - len(self._k))
+            rest = self._by_correlations(order - self._done)
             if rest is not None:
-                return np.concatenate([self._k, rest])
-            plain = 4 * max(plain, len(self._k))
+                return np.hstack([self._path, rest])
+            plain = 4 * max(plain, self._done)
         self._advance_to(order)
-        return self._k[:order]
+        return self._path[:, :order]
 
     def _shortening_pays(self, order: int, done: int) -> bool:
         more = order - done
@@ -55,15 +69,15 @@ class Lattice:
         return more > 0 and more * int((long - 4 * more).sum()) > _TRANSFORM_COST * int(long.sum())
 
     def _advance_to(self, order: int) -> None:
-        done = len(self._k)
+        done = self._done
         if order > done:
-            k = np.concatenate([self._k, np.zeros(order - done)])
+            path = np.hstack([self._path, np.zeros((3, order - done))])
             errors = self._f, self._b, self._starts, self.lengths, np.zeros((3, 0))
-            self._k, self._least = _run(*errors, k, done, self._least)
+            self._path, self._least = _run(*errors, path, done, self._least)
 
     def _by_correlations(self, more: int) -> Floats | None:
-        """The next `more` coefficients, or None if rounding would spoil them."""
-        done = len(self._k)
+        """The path of the next `more` orders, or None if rounding would spoil them."""
+        done = self._done
         usable = self.lengths > done + 1
         starts, lengths = self._starts[usable], self.lengths[usable] - done
         f, b = self._f[done:], self._b
@@ -78,8 +92,9 @@ class Lattice:
         middles -= _correlations(short_f, short_b, starts[long], cut[long], more)
         by_length = np.argsort(-cut, kind="stable")
         stumps = short_f, short_b, starts[by_length], cut[by_length]
-        k, least = _run(*stumps, middles, np.zeros(more), 0, max(self._least, _DEEPEST_FALL))
-        return k if least < 1 else None
+        least = max(self._least, _DEEPEST_FALL)
+        path, least = _run(*stumps, middles, np.zeros((3, more)), 0, least)
+        return path if least < 1 else None
 
 
 def _run(
@@ -88,17 +103,17 @@ def _run(
     starts: Indices,
     lengths: Indices,
     middles: Floats,
-    k: Floats,
+    path: Floats,
     done: int,
     least: float,
 ) -> tuple[Floats, float]:
     stride = max(1, _WORK_A_CALL // int(lengths.sum() + middles.size))
-    for first in progress.track(range(done, len(k), stride), "Burg's recursion"):
-        last = min(len(k), first + stride)
-        done, least = advance(f, b, starts, lengths, middles, k, first, last, least)
+    for first in progress.track(range(done, path.shape[1], stride), "Burg's recursion"):
+        last = min(path.shape[1], first + stride)
+        done, least = advance(f, b, starts, lengths, middles, path, first, last, least)
         if done < last:
             break
-    return k[:done], least
+    return np.ascontiguousarray(path[:, :done]), least
 
 
 def _correlations(f: Floats, b: Floats, starts: Indices, lengths: Indices, lags: int) -> Floats:

@@ -2,7 +2,7 @@
 
 Measured samples collect in a window of bounded size. Each full window adds its gradient and
 information to one quadratic that stands for the whole past, and is dropped. The quadratic's minimum
-at each order, with a penalty, gives the next model. Now and then `fit_ml` looks for a deeper valley.
+at each order, with a penalty, gives the next model. Now and then `fit_ml` seeks a deeper valley.
 """
 
 from collections.abc import Callable, Iterator
@@ -115,14 +115,10 @@ class RunningLikelihood:
                 self._learn(c, x)
                 self._compare(c, x, rival(c))
 
-    def better_models(
-        self, starved: Callable[[], Flags | None]
-    ) -> Iterator[tuple[int, Floats, float, float]]:
+    def better_models(self, starved: Flags) -> Iterator[tuple[int, Floats, float, float]]:
         """The starved channels where this is preferred to Burg, each with its model's parts."""
-        ahead = self._numbers[:, _LEAD] > 0
-        if np.count_nonzero(ahead) and (wanted := starved()) is not None:
-            for c in np.flatnonzero(ahead & wanted).tolist():
-                yield c, *self._model(c)
+        for c in np.flatnonzero(starved & (self._numbers[:, _LEAD] > 0)).tolist():
+            yield c, *self._model(c)
 
     def _collect(self, c: int, column: Floats) -> Floats | None:
         """Add to the window, and return it on its grid if a fit is due."""

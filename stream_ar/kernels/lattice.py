@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stream_ar.kernels.compiler import kernel, step, summing_step
 from stream_ar.kernels.levinson import Floats
-from stream_ar.kernels.orders import reflection
+from stream_ar.kernels.orders import ERRORS, K, reflection
 
 Indices = NDArray[np.int64]
 
@@ -47,18 +47,18 @@ def _advance(
     starts: Indices,
     lengths: Indices,
     middles: Floats,
-    k: Floats,
+    path: Floats,
     first: int,
     last: int,
     least: float,
 ) -> tuple[int, float]:
-    """Find `k[first:last]`. Returns how far it came, and `least` for the next call.
+    """Find columns `first` to `last` of the path. Returns how far it came, and the next `least`.
 
-    The segments are sorted, longest first. `middles` has three rows: ff + bb from lag 0 up, fb from
-    lag 1 up, and fb from lag 0 down, starting at `len(k)`; it has no columns if nothing was cut out.
-    The recursion ends once the prediction error has fallen to `least` times what it is now.
+    The segments are sorted, longest first. The recursion ends once the prediction error has fallen
+    to `least` times what it is now. `middles` has no columns if nothing was cut out. Else its rows
+    are ff + bb from lag 0 up, fb from lag 1 up, and in its second half fb from lag 0 down.
     """
-    q = middles.shape[1]
+    k, q = path[K], middles.shape[1]
     for m in range(first, last):
         plus = minus = 0.0
         active = 0
@@ -72,6 +72,7 @@ def _advance(
         if least >= 1 or not plus + minus > 0:
             return m, 1.0
         k[m], gain = reflection(plus, minus, least)
+        path[ERRORS, m] = (plus + minus) / 4
         least /= gain
         for j in range(active):
             s, e = starts[j], starts[j] + lengths[j]

@@ -3,16 +3,21 @@
 Equation numbers are those of Martini, Schmidt and Del Pozzo (2021).
 """
 
-import numpy as np
+import math
 
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.levinson import Floats, raise_order, step_down
 
 FPE, CAT, OBD, AIC, BIC = range(5)
 
+# The rows of a path, with a column for each order m from 1: the reflection coefficient, the summed
+# power of the errors that it came from over the signal's, and the stretches of m + 1 samples.
+K, ERRORS, STRETCHES = range(3)
+
 # A reflection coefficient from fewer stretches than this is noise (Broersen et al. 2004).
 FEWEST_TERMS = 10.0
 
+_TYPICAL = 0.1  # the least error power on an order's stretches, over that on the whole record
 _MARGIN = 1e-13  # between a pole and the unit circle
 _LEAST_GAIN = 1e-12  # of 1 - k², which keeps that margin
 _SAFE_GAIN = 1e-6  # over all orders, above which no pole comes near it
@@ -29,46 +34,49 @@ def reflection(plus: float, minus: float, least: float) -> tuple[float, float]:
     least = min(1.0, max(least, _LEAST_GAIN))
     if gain > least:
         return (plus - minus) / both, gain
-    return np.sqrt(1 - least) if plus > minus else -np.sqrt(1 - least), least
+    return math.sqrt(1 - least) if plus > minus else -math.sqrt(1 - least), least
 
 
 @step
 def ceiling(count: float) -> float:
     """The highest order worth trying on `count` samples (18)."""
-    return float(2 * count / np.log(2 * count))
+    return 2 * count / math.log(2 * count)
 
 
 @kernel
-def choose_order(k: Floats, terms: Floats, count: float, criterion: int, a: Floats) -> int:
-    """The order at which the criterion is least. `a` is scratch space as long as `k`.
+def choose_order(path: Floats, highest: int, count: float, criterion: int, a: Floats) -> int:
+    """The order up to `highest` at which the criterion is least. `a` is scratch space.
 
-    `k[m - 1]` came from `terms[m - 1]` stretches of m + 1 samples, out of `count` samples. Each
-    order changes the criterion as it would on a complete record with that many stretches, so with
-    nothing lost these are the textbook rules.
+    Each order changes the criterion as it would on a complete record with as many stretches, so
+    with nothing lost of the `count` samples these are the textbook rules.
     """
-    loss, least, best = 0.0, 0.0, 0
+    loss, least, best, power = 0.0, 0.0, 0, 1.0
     precision, norm = 1.0, 0.0  # CAT's unbiased 1 / P_m, and OBD's sum of squared coefficients
-    for m in range(1, len(k) + 1):
-        if terms[m - 1] < max(2.0, min(FEWEST_TERMS, count / 2)) or m > ceiling(count):
+    for m in range(1, highest + 1):
+        k, terms = path[K, m - 1], path[STRETCHES, m - 1]
+        if terms < max(2.0, min(FEWEST_TERMS, count / 2)) or m > ceiling(count):
             break
-        n = terms[m - 1] + m
-        gain = (1 - k[m - 1]) * (1 + k[m - 1])
+        # The few long stretches of a signal that moves in rare steps may all be flat.
+        if terms < count / 2 and path[ERRORS, m - 1] < _TYPICAL * terms * power:
+            break
+        n, gain = terms + m, (1 - k) * (1 + k)
+        power *= gain
         # A coefficient from few stretches costs more when it is spurious, and so must be rarer.
-        caution = 2 * max(0.0, np.log(count / n)) / n
-        change = np.log(gain) + caution
+        caution = 2 * max(0.0, math.log(count / n)) / n
+        change = math.log(gain) + caution
         if criterion == FPE:  # (20)
-            change += np.log((n + m + 1) / (n + m) * (n - m) / (n - m - 1))
+            change += math.log((n + m + 1) / (n + m) * (n - m) / (n - m - 1))
         elif criterion == CAT:  # (22)
             before, precision = precision, precision * (n - m) / (n - m + 1) / gain
             change = precision * (1 / n + caution) - (precision - before)
         elif criterion == OBD:  # (23)
-            raise_order(a, m - 1, k[m - 1])
+            raise_order(a, m - 1, k)
             before, norm = norm, 0.0
             for i in range(m):
                 norm += a[i] * a[i]
-            change += (np.log(count) + norm - before - (m + 2) * np.log(gain)) / n
+            change += (math.log(count) + norm - before - (m + 2) * math.log(gain)) / n
         else:
-            change += (2.0 if criterion == AIC else np.log(count)) / n
+            change += (2.0 if criterion == AIC else math.log(count)) / n
         loss += change
         if loss < least:
             least, best = loss, m

@@ -1,54 +1,68 @@
 """Burg's recursion on a stream's tables of sums, at O(m²) for order m and none for the samples."""
 
-import numpy as np
+import math
 
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
 from stream_ar.kernels.levinson import Floats, raise_order
-from stream_ar.kernels.orders import FEWEST_TERMS, choose_order, reflection, sound_coefficients
+from stream_ar.kernels.orders import (
+    ERRORS,
+    FEWEST_TERMS,
+    STRETCHES,
+    K,
+    choose_order,
+    reflection,
+    sound_coefficients,
+)
 from stream_ar.kernels.running_burg import (
-    COEFFICIENTS,
-    COUNT,
-    MEAN,
-    ORDER,
     SAMPLES,
     SLOT_LENGTH,
     SLOT_SAMPLES,
     SLOT_WEIGHT,
     SQUARED_WEIGHTS,
-    TERMS,
     UNFITTED,
-    VARIANCE,
     Indices,
 )
 from stream_ar.kernels.segment_sums import add_segment, add_table, lag_forms, lag_total, moments
 
-SCRATCH_ROWS = 6
-_K, _TERMS, _TOTALS, _U, _V, _SPARE = range(SCRATCH_ROWS)
+SCRATCH_ROWS = 5
+# A fit. `TERMS` counts the stretches a few orders above the chosen one, or at the given one.
+ORDER, VARIANCE, MEAN, COUNT, TERMS, COEFFICIENTS = range(6)
 
 _FEWEST_SAMPLES = 16.0  # for a model
 _ROUNDING = 1e-15
-_LOOK_AHEAD = 3  # orders above the chosen one, for `TERMS`
+_LOOK_AHEAD = 3
 
 
-@step
-def _add_length(
-    work: Cells, p: int, sums: Cells, slots: Floats, offsets: Indices, n: int, sign: float, y: Cells
+def _add_segments_of_length(
+    work: Cells,
+    p: int,
+    sums: Cells,
+    slots: Cells,
+    slot_cells: int,
+    offsets: Indices,
+    n: int,
+    sign: float,
+    y: Cells,
 ) -> None:
     """Add the segments of length `n`, which is at most p. `y` is scratch space."""
     if n < len(offsets) - 1 and sums[offsets[n]] > 0:
         add_table(work, p + 1, part(sums, offsets[n], 0), n, sign)
-    for slot in range(len(slots)):
-        if slots[slot, SLOT_LENGTH] == n and slots[slot, SLOT_WEIGHT] > 0:
-            x = part(cells_of(slots, slot), SLOT_SAMPLES, 0)
+    for at in range(0, slot_cells, SLOT_SAMPLES + p + WIDTH):
+        slot = part(slots, at, 0)
+        if slot[SLOT_LENGTH] == n and slot[SLOT_WEIGHT] > 0:
+            x = part(slot, SLOT_SAMPLES, 0)
             for i in range(n):
                 y[i] = x[n - 1 - i]
-            add_segment(work, p + 1, x, y, n, n, sign * slots[slot, SLOT_WEIGHT])
+            add_segment(work, p + 1, x, y, n, n, sign * slot[SLOT_WEIGHT])
+
+
+_add_length = step(_add_segments_of_length, forceinline=False)
 
 
 @step
 def _burg_sums(
-    work: Cells, p: int, mean: float, a: Floats, m: int, u: Cells, v: Cells
+    work: Cells, p: int, mean: float, a: Cells, m: int, u: Cells, v: Cells
 ) -> tuple[float, float, float, float]:
     """The sums of (f + b)² and of (f - b)² at order m, and the sizes that bound their rounding."""
     counts, levels, powers = moments(work, p + 1)
@@ -62,82 +76,89 @@ def _burg_sums(
         power += u[i] * (powers[i] - mean * (2 * levels[i] - mean * counts[i]))
         norm += u[i] * u[i] + v[i] * v[i]
     of_u, of_v = lag_forms(work, p + 1, u, v, m)
-    return gain * power - of_u, -of_v, norm, abs(gain) * np.sqrt(norm)
+    return gain * power - of_u, -of_v, norm, abs(gain) * math.sqrt(norm)
 
 
-@step
-def _fit(
-    sums: Cells,
-    slots: Floats,
+def _find_reflections(
+    first: int,
+    last: int,
+    all_sums: Floats,
+    all_slots: Floats,
     offsets: Indices,
-    fixed: bool,
-    criterion: int,
-    work: Cells,
+    p: int,
+    fits: Floats,
+    paths: Floats,
+    tables: Floats,
     scratch: Floats,
-    fit: Floats,
 ) -> None:
-    p = len(fit) - COEFFICIENTS
-    a, k, terms = fit[COEFFICIENTS:], scratch[_K], scratch[_TERMS]
-    u, v, y = cells_of(scratch, _U), cells_of(scratch, _V), cells_of(scratch, _SPARE)
-    for i in range(p + WIDTH + 1):
-        u[i] = v[i] = terms[i] = 0.0
-
-    # Order 0 has every segment, and each order m loses those of length m.
-    for i in range(offsets[1] - offsets[0]):
-        work[i] = sums[offsets[0] + i]
-    for n in range(1, p + 1):
-        _add_length(work, p, sums, slots, offsets, n, 1.0, y)
-    for lag in range(1, p + 1):
-        scratch[_TOTALS, lag] = lag_total(work, p + 1, lag)
+    """Write the path of each channel that has news, and its power, mean and count to `fits`."""
+    work, a, totals = cells_of(tables, 0), cells_of(scratch, 0), cells_of(scratch, 1)
+    u, v, y = cells_of(scratch, 2), cells_of(scratch, 3), cells_of(scratch, 4)
     counts, levels, powers = moments(work, p + 1)
-    weight, squares, mean = counts[0], powers[0], levels[0] / counts[0]
-    open_segment = slots[0, SLOT_LENGTH] * slots[0, SLOT_WEIGHT] ** 2
-    worth = weight / (sums[SQUARED_WEIGHTS] + open_segment)  # effective samples a unit of weight
-    count = worth * weight
-
-    reached, largest, supported = 0, 0.0, True
-    for m in range(1, p + 1):
-        _add_length(work, p, sums, slots, offsets, m, -1.0, y)
-        terms[m - 1] = worth * (counts[0] + counts[m]) / 2
-        supported = terms[m - 1] >= min(FEWEST_TERMS, count / 2)
-        if not supported:
-            break
-        if reached < m - 1:
+    for c in range(first, last):
+        sums, slots, fit = cells_of(all_sums, c), cells_of(all_slots, c), cells_of(fits, c)
+        if not sums[UNFITTED] or sums[SAMPLES] < _FEWEST_SAMPLES:
             continue
-        plus, minus, on_lags, on_levels = _burg_sums(work, p, mean, a, m, u, v)
-        largest = max(largest, scratch[_TOTALS, m])
-        rounding = _ROUNDING * (on_lags * largest + on_levels * squares)
-        if plus + minus > 100 * rounding:
-            k[m - 1] = reflection(plus, minus, 10 * rounding / (plus + minus))[0]
-            raise_order(a, m - 1, k[m - 1])
-            reached = m
+        for i in range(p + WIDTH + 1):
+            u[i] = v[i] = 0.0
 
-    order = reached
-    if not (fixed and supported):
-        order = choose_order(k[:reached], terms, count, criterion, scratch[_SPARE])
-    order, gain = sound_coefficients(k[:order], a, scratch[_SPARE])
-    fit[ORDER], fit[MEAN], fit[COUNT] = order, mean, count
-    fit[VARIANCE] = gain * max(0.0, squares / weight - mean * mean)
-    fit[TERMS] = terms[(p if fixed else min(p, order + _LOOK_AHEAD)) - 1] if p else np.inf
+        # Order 0 has every segment, and each order m loses those of length m.
+        for i in range(offsets[1] - offsets[0]):
+            work[i] = sums[offsets[0] + i]
+        for n in range(1, p + 1):
+            _add_length(work, p, sums, slots, all_slots.shape[1], offsets, n, 1.0, y)
+        largest = 0.0
+        for lag in range(1, p + 1):
+            largest = totals[lag] = max(largest, lag_total(work, p + 1, lag))
+            paths[c, STRETCHES, lag - 1] = 0.0
+        weight, squares, mean = counts[0], powers[0], levels[0] / counts[0]
+        open_segment = slots[SLOT_LENGTH] * slots[SLOT_WEIGHT] * slots[SLOT_WEIGHT]
+        worth = weight / (sums[SQUARED_WEIGHTS] + open_segment)  # samples a unit of weight
+        power, count = max(0.0, squares / weight - mean * mean), worth * weight
+
+        reached, enough = 0, min(FEWEST_TERMS, count / 2)
+        for m in range(1, p + 1):
+            _add_length(work, p, sums, slots, all_slots.shape[1], offsets, m, -1.0, y)
+            stretches = (counts[0] + counts[m]) / 2
+            if worth * stretches < enough:
+                break
+            paths[c, STRETCHES, m - 1] = worth * stretches
+            if reached < m - 1:
+                continue
+            plus, minus, on_lags, on_levels = _burg_sums(work, p, mean, a, m, u, v)
+            rounding = _ROUNDING * (on_lags * totals[m] + on_levels * squares)
+            if plus + minus > 100 * rounding:
+                k, _ = reflection(plus, minus, 10 * rounding / (plus + minus))
+                raise_order(a, m - 1, k)
+                paths[c, K, m - 1], paths[c, ERRORS, m - 1] = k, worth * (plus + minus) / 4 / power
+                reached = m
+        fit[ORDER], fit[VARIANCE], fit[MEAN], fit[COUNT] = float(reached), power, mean, count
 
 
-def _refit(
+def _choose_models(
     first: int,
     last: int,
     sums: Floats,
-    slots: Floats,
-    offsets: Indices,
     fits: Floats,
+    paths: Floats,
     fixed: bool,
     criterion: int,
-    work: Floats,
     scratch: Floats,
 ) -> None:
+    """Turn what `find_reflections` left into models."""
+    p = paths.shape[2]
     for c in range(first, last):
-        if sums[c, UNFITTED] and sums[c, SAMPLES] >= _FEWEST_SAMPLES:
-            own, table = cells_of(sums, c), cells_of(work, 0)
-            _fit(own, slots[c], offsets, fixed, criterion, table, scratch, fits[c])
-            sums[c, UNFITTED] = 0.0
+        if not sums[c, UNFITTED] or sums[c, SAMPLES] < _FEWEST_SAMPLES:
+            continue
+        order, path = int(fits[c, ORDER]), paths[c]
+        if p and not (fixed and path[STRETCHES, p - 1]):
+            order = choose_order(path, order, fits[c, COUNT], criterion, scratch)
+        order, gain = sound_coefficients(path[K, :order], fits[c, COEFFICIENTS:], scratch)
+        ahead = p if fixed else min(p, order + _LOOK_AHEAD)
+        fits[c, ORDER], fits[c, TERMS] = order, path[STRETCHES, ahead - 1] if p else math.inf
+        fits[c, VARIANCE] *= gain
+        sums[c, UNFITTED] = 0.0
 
 
-refit = kernel(_refit, _nrt=False)
+find_reflections = kernel(_find_reflections, _nrt=False)
+choose_models = kernel(_choose_models, _nrt=False)

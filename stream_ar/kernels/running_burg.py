@@ -8,38 +8,42 @@ end of the segment that is still open.
 Forgetting gives newer samples a growing weight, which spares a pass over all tables each time.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
 from stream_ar.kernels.levinson import Floats
-from stream_ar.kernels.screening import RESTART, screen
 from stream_ar.kernels.segment_sums import add_segment, table_cells
 
 Indices = NDArray[np.int64]
 
 TABLED = 128
 _SLOTS = 256
-_STUCK = 64.0  # repeats of a value after which, with forgetting, they would wear the model away
 _WEIGHT_STEP = 1 / 16  # the most that the log of the weight grows along samples that share one
-_HEAVIEST = 1e8
-_NEGLIGIBLE = 1e-30  # flushed to zero, before it turns denormal and slow
+_RECENT_SAMPLES = 1024
+_BROKEN_UP = 0.6  # the share of samples that follow a measured one
 
-# A channel's sums begin with the newest sample's weight, the sum of squared weights, and the
-# measured samples in all, since the last fit and in the open segment. Then come the recent measured
-# samples, and how many of those were at least the second, and the seventh, of their segment.
-WEIGHT, SQUARED_WEIGHTS, SAMPLES, UNFITTED, RUN, RECENT, SECONDS, SEVENTHS = range(WIDTH)
-# A slot. In slot 0 the length is that of the whole open segment, of which p samples are kept.
+(  # A channel's sums begin with these, and go on with its tables.
+    WEIGHT,  # of the newest sample
+    SQUARED_WEIGHTS,
+    SAMPLES,  # measured so far,
+    UNFITTED,  # since the last fit,
+    RUN,  # in the open segment,
+    RECENT,  # and of late;
+    SECONDS,  # how many of those were at least the second of their segment,
+    SEVENTHS,  # and at least the seventh
+    BROKEN,  # 1 if that is too few for Burg to get far
+) = range(9)
 SLOT_WEIGHT, SLOT_LENGTH, SLOT_SAMPLES = range(3)
-# A fit. `TERMS` counts the stretches a few orders above the chosen one, or at the given one.
-ORDER, VARIANCE, MEAN, COUNT, TERMS, COEFFICIENTS = range(6)
 
 
 def table_offsets(p: int) -> Indices:
     """Where a channel's tables begin: the shared one, each length's from 1 up, and the end."""
     sizes = [p + 1, *range(1, min(p, TABLED) + 1)]
-    return np.cumsum([WIDTH, *map(table_cells, sizes)])
+    return np.cumsum([2 * WIDTH, *map(table_cells, sizes)])
 
 
 def slots_shape(p: int) -> tuple[int, int]:
@@ -48,10 +52,11 @@ def slots_shape(p: int) -> tuple[int, int]:
 
 
 @step
-def _shelve(slots: Floats, x: Cells, length: int, weight: float) -> bool:
-    for slot in range(1, len(slots)):
+def _shelve(slots: Cells, x: Cells, length: int, weight: float) -> bool:
+    """Put a segment in a slot that is empty or forgotten, if there is one."""
+    for slot in range(1, 1 + _SLOTS):
         if slots[slot, SLOT_WEIGHT] < 1e-15 * weight:
-            slots[slot, SLOT_WEIGHT], slots[slot, SLOT_LENGTH] = weight, length
+            slots[slot, SLOT_WEIGHT], slots[slot, SLOT_LENGTH] = weight, float(length)
             for i in range(length):
                 slots[slot, SLOT_SAMPLES + i] = x[i]
             return True
@@ -59,132 +64,97 @@ def _shelve(slots: Floats, x: Cells, length: int, weight: float) -> bool:
 
 
 @step
-def _lighten(sums: Cells, slots: Floats, offsets: Indices) -> None:
-    """Divide all weights by the newest."""
-    scale = 1 / sums[WEIGHT]
-    for n in range(len(offsets) - 1):
-        factor = scale if scale * sums[offsets[n]] > _NEGLIGIBLE else 0.0
-        for i in range(offsets[n], offsets[n + 1]):
-            sums[i] *= factor
-    for slot in range(1, len(slots)):
-        slots[slot, SLOT_WEIGHT] *= scale if slots[slot, SLOT_WEIGHT] > _NEGLIGIBLE else 0.0
-    sums[WEIGHT] = 1.0
-    sums[SQUARED_WEIGHTS] *= scale * scale
-
-
-@step
 def _weigh(sums: Cells, count: int, decay: float) -> float:
     """The weight of the next `count` samples."""
     if decay:
-        sums[WEIGHT] *= np.exp(min(decay * count, 40.0))
-    sums[SQUARED_WEIGHTS] += count * sums[WEIGHT] ** 2
-    return float(sums[WEIGHT])
+        sums[WEIGHT] *= math.exp(decay * count)
+    weight: float = sums[WEIGHT]
+    sums[SQUARED_WEIGHTS] += count * weight * weight
+    return weight
 
 
 @step
-def _absorb(
-    sums: Cells, slots: Floats, offsets: Indices, p: int, decay: float, x: Cells, y: Cells, n: int
-) -> None:
-    """Add `n` samples, which `x` holds forwards and `y` backwards, after the open segment's end."""
-    counted = p if slots[0, SLOT_LENGTH] > p else 0
-    continued = slots[0, SLOT_LENGTH] > p
-    piece = int(min(_WEIGHT_STEP / decay + 1, n)) if decay else n
-    start = 0
-    while True:
-        stop = start
-        while x[stop] == x[stop]:  # NaN follows the last sample
-            stop += 1
-        if continued or stop - start > p:
-            done = start + counted
-            while done < stop:
-                first = done - p if continued else start
-                end = min(stop, max(done + piece, first + p + 1))
-                weight = _weigh(sums, end - done, decay)
-                head, tail = part(x, first, 0), part(y, n - end, 0)
-                add_segment(
-                    part(sums, offsets[0], 0), p + 1, head, tail, end - first, end - done, weight
-                )
-                done, continued = end, True
-                if weight > _HEAVIEST:
-                    _lighten(sums, slots, offsets)
-        elif start < stop < n:
-            length, weight = stop - start, _weigh(sums, stop - start, decay)
-            head, tail, size = part(x, start, 0), part(y, n - stop, 0), min(stop - start, TABLED)
-            if length == size or not _shelve(slots, head, length, weight):
-                add_segment(part(sums, offsets[size], 0), size, head, tail, length, length, weight)
-            if weight > _HEAVIEST:
-                _lighten(sums, slots, offsets)
-        if stop == n:
-            break
-        start, counted, continued = stop + 1, 0, False
-
-    kept = min(p, n - start)
-    slots[0, SLOT_LENGTH] = p + 1 if continued else kept
-    slots[0, SLOT_WEIGHT] = 0.0 if continued else sums[WEIGHT]
-    for i in range(kept):
-        slots[0, SLOT_SAMPLES + i] = x[n - kept + i]
+def _gather(samples: Floats, c: int, open_end: Cells, kept: int, x: Cells, y: Cells) -> int:
+    """Copy the open segment's end and the channel's samples: to `x`, and backwards to `y`."""
+    n = kept + len(samples)
+    for i in range(n):
+        x[i] = y[n - 1 - i] = open_end[i] if i < kept else samples[i - kept, c]
+    x[n] = math.nan
+    return n
 
 
 @step
-def _clear(sums: Floats, slots: Floats, fit: Floats) -> None:
-    for i in range(len(sums)):
-        sums[i] = 0.0
-    for slot in range(len(slots)):
-        slots[slot, SLOT_WEIGHT] = slots[slot, SLOT_LENGTH] = 0.0
-    sums[WEIGHT], fit[VARIANCE] = 1.0, np.nan
-    fit[ORDER] = fit[COUNT] = fit[TERMS] = 0.0
-
-
-@step
-def _tally(sums: Cells, x: Cells, first: int, n: int) -> None:
-    """Count the measured samples, and how many of them continue a run."""
-    run = int(sums[RUN])
-    measured = seconds = sevenths = 0
-    for i in range(first, n):
-        run = (run + 1) * (x[i] == x[i])
-        measured, seconds, sevenths = (
-            measured + (run > 0),
-            seconds + (run > 1),
-            sevenths + (run > 6),
-        )
-    keep = 0.5 ** (measured / 1024)
-    sums[RECENT] = keep * sums[RECENT] + measured
+def _tally(sums: Cells, measured: int, seconds: int, sevenths: int) -> None:
+    """Note how broken up the recent samples are."""
+    keep = math.exp(-measured / _RECENT_SAMPLES)
+    recent = sums[RECENT] = keep * sums[RECENT] + measured
     sums[SECONDS] = keep * sums[SECONDS] + seconds
     sums[SEVENTHS] = keep * sums[SEVENTHS] + sevenths
     sums[SAMPLES] += measured
     sums[UNFITTED] += measured
-    sums[RUN] = run
+    # Loss at regular intervals can leave many pairs, but never a long run.
+    regular = sums[SEVENTHS] < 1 and recent >= 256
+    sums[BROKEN] = regular or sums[SECONDS] + math.sqrt(recent) < _BROKEN_UP * recent
 
 
 def _take_samples(
     first: int,
     last: int,
     samples: Floats,
-    screens: Floats,
-    sums: Floats,
-    slots: Floats,
+    all_sums: Floats,
+    all_slots: Floats,
     offsets: Indices,
-    fits: Floats,
+    p: int,
     decay: float,
     lines: Floats,
 ) -> None:
-    p = fits.shape[1] - COEFFICIENTS
+    """Add channels `first` to `last` of `samples`. The log of the weight grows by `decay` each."""
     x, y = cells_of(lines, 0), cells_of(lines, 1)
-    for g in range(first, last):
-        screen(screens, g, samples, _STUCK if decay else np.inf)
-        for c in range(g * WIDTH, min(len(sums), (g + 1) * WIDTH)):
-            restart = int(screens[g, RESTART, c % WIDTH])
-            if restart >= 0:
-                _clear(sums[c], slots[c], fits[c])
-            kept, skipped = min(p, int(slots[c, 0, SLOT_LENGTH])), max(0, restart)
-            n = kept + len(samples) - skipped
-            for i in range(kept):
-                x[i] = y[n - 1 - i] = slots[c, 0, SLOT_SAMPLES + i]
-            for i in range(kept, n):
-                x[i] = y[n - 1 - i] = samples[skipped + i - kept, c]
-            x[n] = np.nan
-            _tally(cells_of(sums, c), x, kept, n)
-            _absorb(cells_of(sums, c), slots[c], offsets, p, decay, x, y, n)
+    piece = int(_WEIGHT_STEP / (decay + 1e-9)) + 1
+    for c in range(first, last):
+        sums, slots = (
+            cells_of(all_sums, c),
+            part(cells_of(all_slots, c), 0, SLOT_SAMPLES + p + WIDTH),
+        )
+        open_end, run = part(slots, SLOT_SAMPLES, 0), int(sums[RUN])
+        fresh = min(p, run)
+        n = _gather(samples, c, open_end, fresh, x, y)
+        start = measured = seconds = sevenths = 0
+        while True:
+            stop = fresh
+            while x[stop] == x[stop]:
+                stop += 1
+            continued, new, length = run > p, stop - fresh, stop - start
+            run += new
+            measured += new
+            seconds += min(new, max(0, run - 1))
+            sevenths += min(new, max(0, run - 6))
+
+            # A long segment is added as it comes, in pieces of one weight; a short one at its end.
+            done = fresh if continued else start
+            while done < stop and (run > p or stop < n):
+                begin = done - p if continued else start
+                end = min(stop, max(done + piece, begin + p + 1))
+                weight, head = _weigh(sums, end - done, decay), part(x, begin, 0)
+                size = p + 1 if run > p else min(length, TABLED)
+                if run > p or size == length or not _shelve(slots, head, length, weight):
+                    table, tail = (
+                        part(sums, offsets[0 if run > p else size], 0),
+                        part(y, n - end, 0),
+                    )
+                    add_segment(table, size, head, tail, end - begin, end - done, weight)
+                done, continued = end, True
+            if stop == n:
+                break
+            start = fresh = stop + 1
+            run = 0
+
+        kept = min(p, run)
+        for i in range(kept):
+            open_end[i] = x[n - kept + i]
+        slots[SLOT_LENGTH], slots[SLOT_WEIGHT] = kept, 0.0 if run > p else sums[WEIGHT]
+        sums[RUN] = run
+        _tally(sums, measured, seconds, sevenths)
 
 
 take_samples = kernel(_take_samples, _nrt=False)

@@ -84,9 +84,21 @@ class BurgSpectrum(SpectrumOptions, Node):
         return np.pad(row, (0, self.order - len(row)))
 
     def _spectrum(self, index: int) -> Spectrum:
-        spectrum = Spectrum(index, self._rate, self._channels, *self._burg.fit())
+        a, variances, means, counts = self._burg.fit()
+        spectrum = object.__new__(Spectrum)  # its checks would cost more than one channel's fit
+        vars(spectrum).update(
+            index=index,
+            rate=self._rate,
+            channels=self._channels,
+            coefficients=a,
+            variances=variances,
+            means=means,
+            counts=counts,
+        )
         rejected = self._burg.rejected
-        if rejected.sum() > 4 * self.state["reported"]:  # ever more rarely
+        if (
+            np.count_nonzero(rejected) and rejected.sum() > 4 * self.state["reported"]
+        ):  # ever more rarely
             self.state["reported"] = float(rejected.sum())
             _log.warning(
                 "the spectra leave out samples that are far out of line: %d so far, most on %s",
