@@ -1,7 +1,7 @@
 """Burg's maximum-entropy method on the measured segments of a whole record."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,13 +48,13 @@ def burg(
     return models[0] if np.ndim(y) == 1 else models
 
 
-def each_channel(y: ArrayLike, work: Callable[[Floats], Any]) -> tuple[Any, ...]:
-    """`work` done on each column of `y`, with an error saying which column it is about."""
+def each_channel(y: ArrayLike, work: Callable[..., Any], *beside: Sequence[Any]) -> tuple[Any, ...]:
+    """`work` on each column of `y` and its items of `beside`. An error says which column."""
     samples = as_samples(y)
     results = []
     for c, x in enumerate(samples.T):
         try:
-            results.append(work(np.ascontiguousarray(x)))
+            results.append(work(np.ascontiguousarray(x), *(each[c] for each in beside)))
         except InputError as error:
             if samples.shape[1] == 1:
                 raise
@@ -63,7 +63,7 @@ def each_channel(y: ArrayLike, work: Callable[[Floats], Any]) -> tuple[Any, ...]
 
 
 def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) -> ARModel:
-    centred, mean, scale = _standardise(x)
+    centred, mean, scale = standardise(x)
     lattice = Lattice(centred)
     highest = int(lattice.lengths[0]) - 1
     if order is not None and order > highest:
@@ -81,17 +81,23 @@ def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) ->
     model = ARModel(a[:sound], gain)
     if gain < _NO_NOISE:
         model = fit_tones(centred[lattice.longest], len(k), gain) or model
-    variance = model.variance * scale * scale
+    variance = rescaled(model.variance, scale)
+    padding = np.zeros(0 if order is None else order - model.order)
+    return ARModel(np.append(model.coefficients, padding), variance, mean + scale * model.mean)
+
+
+def rescaled(variance: float, scale: float) -> float:
+    """The variance of a standardised record, in the record's own units."""
+    variance = variance * scale * scale
     if not math.isfinite(variance) or (scale and not variance):
         raise InputError(
             f"y varies by {scale:.3g}, and floating point cannot hold its variance; rescale it, "
             "or mark corrupt samples as NaN"
         )
-    padding = np.zeros(0 if order is None else order - model.order)
-    return ARModel(np.append(model.coefficients, padding), variance, mean + scale * model.mean)
+    return variance
 
 
-def _standardise(x: Floats) -> tuple[Floats, float, float]:
+def standardise(x: Floats) -> tuple[Floats, float, float]:
     """`(x - mean) / scale`, then the mean and the scale, which is the standard deviation."""
     known = x[~np.isnan(x)]
     if not len(known):

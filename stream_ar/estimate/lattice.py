@@ -118,7 +118,7 @@ def _run(
 
 def _correlations(f: Floats, b: Floats, starts: Indices, lengths: Indices, lags: int) -> Floats:
     """The three rows that `advance` takes, summed over some segments."""
-    size = _fast_length(int(lengths.sum()) + lags * len(lengths))
+    size = fast_length(int(lengths.sum()) + lags * len(lengths))
     padded = np.zeros((2, size))
     at = 0
     for start, length in zip(starts, lengths, strict=True):
@@ -133,6 +133,6 @@ def _correlations(f: Floats, b: Floats, starts: Indices, lengths: Indices, lags:
     return rows
 
 
-def _fast_length(n: int) -> int:
+def fast_length(n: int) -> int:
     """A length of at least `n` with small factors only. (SciPy's takes too long to import.)"""
     return min(odd << ((n - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75))

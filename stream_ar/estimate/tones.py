@@ -31,7 +31,8 @@ def fit_tones(x: Floats, highest: int, noise: float) -> ARModel | None:
         poles = np.roots(polynomial)
         if np.abs(np.abs(poles) - 1).max() > _DAMPING / 2 or np.abs(poles - 1).min() < 1e-5:
             return None  # a decay or a trend
-        damped, k = -np.poly(poles * (1 - _DAMPING)).real[1:], np.empty(order)
+        damped = np.array(-np.poly(poles * (1 - _DAMPING)).real[1:], np.float64)
+        k = np.empty(order)
         if not step_down(damped, k):
             return None
         mean = constant / polynomial.sum()

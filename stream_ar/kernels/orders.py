@@ -16,6 +16,10 @@ K, ERRORS, STRETCHES = range(3)
 
 # A reflection coefficient from fewer stretches than this is noise (Broersen et al. 2004).
 FEWEST_TERMS = 10.0
+# Burg starves when less than this share of the measured samples follow a measured one, and not
+# enough stretches are left a few orders above the chosen one, or at a given one.
+BROKEN_UP = 0.6
+LOOK_AHEAD, ENOUGH_TERMS, ENOUGH_FOR_GIVEN_ORDER = 3, 300, 100
 
 _TYPICAL = 0.1  # the least error power on an order's stretches, over that on the whole record
 _MARGIN = 1e-13  # between a pole and the unit circle
