@@ -107,7 +107,7 @@ class KeyedDecoder(Decoder):
                 self._take(self._schema, name, record, now)
             else:
                 self._gather(name, record, now)
-        return self._give()
+        return self._give() if self._out else []
 
     def idle(self, now: float) -> list[Message]:
         if self._first and self._has_learnt_enough(now):
@@ -131,6 +131,15 @@ class KeyedDecoder(Decoder):
         return self._give()
 
     def _give(self) -> list[Message]:
+        if self._schema:
+            counts = self._grid.counts
+            if counts.late + counts.duplicates != self.counts.late + self.counts.duplicates:
+                self.counts.late, self.counts.duplicates = counts.late, counts.duplicates
+                self.complaints.warn(
+                    "dropped %d late samples so far, and %d whose slot was taken",
+                    counts.late,
+                    counts.duplicates,
+                )
         out, self._out = self._out, []
         return out
 
@@ -151,9 +160,9 @@ class KeyedDecoder(Decoder):
         return timed and all(name in record for name in wanted)
 
     def _has_learnt_enough(self, now: float) -> bool:
-        if self._options.rate is None:
-            timed = any(key in record for _, record in self._first for key in self._time_keys)
-            if timed and len(self._first) < _RECORDS_FOR_A_RATE:
+        if self._options.rate is None and len(self._first) < _RECORDS_FOR_A_RATE:
+            keys = [key for _, record in self._first for key in record]
+            if any(key in self._time_keys for key in keys):
                 return False
         return not now - self._moved < self._patience()
 
@@ -170,7 +179,7 @@ class KeyedDecoder(Decoder):
         else:
             rate = rate or 1.0
             log.info("no key is a time, so each message is the next sample, at %g Hz", rate)
-        self._grid = TimeGrid(schema.channels, rate, schema.clock)
+        self._grid = TimeGrid(schema.channels, rate=rate, clock=schema.clock)
         self._unseen = set(range(len(schema.channels)))
         self._keys = list(dict.fromkeys(key for _, record in entries for key in record))
         for topic, record in entries:
@@ -247,8 +256,7 @@ class KeyedDecoder(Decoder):
         if not rows:
             return
         self._times, self._rows = [], []
-        grid, counts = self._grid, self._grid.counts
-        late, duplicates = counts.late, counts.duplicates
+        grid = self._grid
         try:
             if len(rows) == 1:
                 self._out += grid.push_one(times[0], rows[0])
@@ -256,8 +264,6 @@ class KeyedDecoder(Decoder):
                 self._out += grid.push(np.array(times), np.array(rows))
         except FormatError as error:
             self.reject(error)
-        self.counts.late += grid.counts.late - late
-        self.counts.duplicates += grid.counts.duplicates - duplicates
         self._newest, self._expected = times[-1], None
         if self._schema and self._schema.clock.dated:
             self.sent = self._newest * self._schema.clock.unit

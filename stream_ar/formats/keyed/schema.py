@@ -11,8 +11,10 @@ from typing import Any
 from stream_ar import limits
 from stream_ar.errors import FormatError, InputError
 from stream_ar.formats.keyed.payloads import Record
+from stream_ar.formats.tables.cells import is_missing
 from stream_ar.formats.tables.columns import companions
 from stream_ar.formats.tables.dates import parse_iso
+from stream_ar.formats.tables.names import role_of, time_unit_of
 from stream_ar.options.table import TableOptions
 from stream_ar.timebase import FARTHEST, Clock, clock_of_number
 
@@ -24,8 +26,8 @@ TIME_KEYS = tuple(
     for spelling in (key, key.title(), key.upper())
 )
 
-_COUNTER = re.compile(r"(?i)(^|[_.])(seq|sequence|count|counter|index|sample|frame|packet|n)$")
-_LOST_WORDS = frozenset({"", "na", "n/a", "null", "none", "mm", "-", "--", "?"})
+_UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+_RISES = 8  # in a row, that show a key called "t" to be the time and no temperature
 
 # A record, and the topic that it came under.
 Entry = tuple[str, Record]
@@ -43,7 +45,7 @@ class Schema:
         self._columns = {name: column for column, name in enumerate(self.channels)}
         self._flags = {flag: self._columns[name] for name, flag in state["flags"]}
         self._ignored = {*state["ignored"], *self.time_keys}
-        self._lost_words = _LOST_WORDS | {word.strip().lower() for word in options.missing}
+        self._missing = options.missing
         self._sentinels = {x for word in options.missing if (x := _number(word)) is not None}
 
     def state(self) -> dict[str, Any]:
@@ -72,7 +74,7 @@ class Schema:
                 continue
             if type(value) is not float:
                 value = _number(value)
-                if value is None and str(record[key]).strip().lower() not in self._lost_words:
+                if value is None and not _means_lost(record[key], self._missing):
                     junk.append(key)
             if value is None or value in self._sentinels or math.isinf(value):
                 value = math.nan
@@ -125,7 +127,18 @@ def _find_time(entries: Sequence[Entry], given: tuple[str, ...]) -> tuple[str, .
                 f"--time {key} is in none of the first messages, whose keys are "
                 f"{', '.join(present):.300}"
             )
-    return given or tuple(key for key in TIME_KEYS if key in present)[:1]
+    if given:
+        return given
+    named = [key for key in TIME_KEYS if key in present]
+    named = named or [key for key in present if role_of(key) == "time"]
+    return tuple(named[:1]) or (("t",) if _rises([r.get("t") for _, r in entries]) else ())
+
+
+def _rises(values: list[Any]) -> bool:
+    numbers = [value for value in values if type(value) in (int, float)]
+    if numbers and clock_of_number(numbers[0]).dated:
+        return True
+    return len(numbers) > _RISES and all(one < other for one, other in pairwise(numbers))
 
 
 def _find_clock(entries: Sequence[Entry], keys: tuple[str, ...]) -> Clock | None:
@@ -143,17 +156,17 @@ def _find_clock(entries: Sequence[Entry], keys: tuple[str, ...]) -> Clock | None
     dates = [clock for _, clock in times if clock is not None]
     if 2 * len(dates) > len(times):
         return min(dates, key=lambda clock: (clock.unit, -clock.digits))
+    if role_of(keys[0]) == "count":
+        return Clock("count")
     numbers = sorted(ticks for ticks, clock in times if clock is None)
-    return (
-        Clock("count") if _COUNTER.search(keys[0]) else clock_of_number(numbers[len(numbers) // 2])
-    )
+    clock = clock_of_number(numbers[len(numbers) // 2])
+    return clock if clock.dated else Clock(unit=_UNIT_SECONDS.get(time_unit_of(keys[0]) or "", 1.0))
 
 
 def _numeric_keys(
     entries: Sequence[Entry], time_keys: tuple[str, ...], options: TableOptions
 ) -> dict[str, list[str]]:
     """The keys that hold numbers, or so far nothing, each with the topics that it came under."""
-    lost = _LOST_WORDS | {word.strip().lower() for word in options.missing}
     topics_of: dict[str, dict[str, None]] = defaultdict(dict)
     numeric, worded = set(), set()
     for topic, record in entries:
@@ -161,7 +174,7 @@ def _numeric_keys(
             topics_of[key][topic] = None
             if _number(value) is not None:
                 numeric.add(key)
-            elif str(value).strip().lower() not in lost:
+            elif not _means_lost(value, options.missing):
                 worded.add(key)
     return {
         key: list(topics)
@@ -198,6 +211,11 @@ def _read_time(record: Record, keys: tuple[str, ...]) -> tuple[float, Clock | No
     if type(value) not in (int, float) or not abs(value) < FARTHEST / 2:  # type: ignore[arg-type]
         raise FormatError(f"its {keys[0]} is {value!r:.40}, and must be a number or ISO 8601")
     return value, None  # type: ignore[return-value]
+
+
+def _means_lost(value: Any, missing: tuple[str, ...]) -> bool:
+    word = str(value).strip().lower()
+    return is_missing(word) or any(word == each.strip().lower() for each in missing)
 
 
 def _number(value: Any) -> float | None:
