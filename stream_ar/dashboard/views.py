@@ -5,6 +5,7 @@ import threading
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -13,14 +14,15 @@ import numpy as np
 from stream_ar import __version__, limits
 from stream_ar.dashboard.link import LinkWatch
 from stream_ar.messages import Alert, Message
-from stream_ar.plots.history.envelope import BAND, CURVES, Trace
+from stream_ar.plots.history.envelope import BAND, CURVES, Budget, Trace
 from stream_ar.plots.history.models import Models, colour_range
 from stream_ar.plots.history.store import History, Story
 from stream_ar.plots.history.vitals import STATES
 
 Json = dict[str, Any]
 
-_MEMORY = 256 * limits.MIB
+_LIVE = Budget(memory=256 * limits.MIB, samples=2**20, tiers=4)
+_FILE = replace(_LIVE, disk=2048 * limits.MIB)  # a file ends, so all its samples can be kept
 _ROWS = 50  # of the overview, on one of its pages
 _TREND_POINTS = 64
 _COEFFICIENTS = 6
@@ -35,7 +37,7 @@ class Views:
         self._title, self._live = title, live
         self._run = secrets.token_hex(8)  # tells a page that it has reconnected to another run
         self._lock = threading.Lock()
-        self._history = History(_MEMORY, live=live)
+        self._history = History(_LIVE if live else _FILE, live=live)
         self._link = LinkWatch()
 
     def add(self, message: Message) -> None:

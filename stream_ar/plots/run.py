@@ -11,10 +11,11 @@ from stream_ar.formats.ends import Sink
 from stream_ar.messages import Message
 from stream_ar.plots import panels
 from stream_ar.plots.figure import GREY, RED, check_picture, literal, picture
+from stream_ar.plots.history.envelope import Budget
 from stream_ar.plots.history.store import History, Story
 from stream_ar.plots.history.vitals import Standing
 
-_MEMORY = 64 * limits.MIB
+_BUDGET = Budget(memory=128 * limits.MIB, samples=256, tiers=1)
 _MOST_STRIPS = 8
 _MOST_LISTED = 6
 _POINTS, _MODELS = 2000, 400
@@ -29,7 +30,7 @@ class RunPlot(Sink):
     def __init__(self, path: str | Path) -> None:
         check_picture(path)
         self._path = path
-        self._history: History | None = History(_MEMORY, live=False)
+        self._history: History | None = History(_BUDGET, live=False)
 
     def write(self, message: Message) -> None:
         if self._history is not None:

@@ -1,5 +1,6 @@
 // The overview: a page of channels, the worst first, and the search.
 
+import { runs } from "./charts/bins.js";
 import { byId, Rows, setText, setTexts } from "./dom.js";
 import * as format from "./format.js";
 
@@ -60,11 +61,9 @@ function fill(row, channel) {
   row.querySelector("path").setAttribute("d", trendPath(...channel.trend));
 }
 
+// An outline around each unbroken run of bins.
 function trendPath(lows, highs) {
-  const steps = lows.map((low, bin) => {
-    if (low === null) return "";
-    const x = ((100 * (bin + 0.5)) / lows.length).toFixed(1);
-    return `${lows[bin - 1] == null ? "M" : "L"}${x} ${100 - low}V${100 - highs[bin]}`;
-  });
-  return steps.join("");
+  const point = (values) => (bin) => `${((100 * (bin + 0.5)) / lows.length).toFixed(1)} ${100 - values[bin]}`;
+  const outline = (bins) => `M${[...bins.map(point(highs)), ...bins.toReversed().map(point(lows))].join("L")}Z`;
+  return runs(lows).map(outline).join("");
 }

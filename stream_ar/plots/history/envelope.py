@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.messages import Block, array_of, measured
-from stream_ar.plots.history.rings import Columns, Ring
+from stream_ar.plots.history.rings import Columns, Ring, SpillingRing
 from stream_ar.samples import Floats
 
 BAND = 2.0  # standard deviations on each side of a fill
@@ -21,8 +21,21 @@ BAND = 2.0  # standard deviations on each side of a fill
 CURVES = ("measured", "filled", "band", "whitened")
 _BIN_FIELDS = 2 * len(CURVES) + 1
 _SAMPLE_FIELDS = 3  # the value, its std if it is a fill, and the whitened value
-_TIERS = 4
 _MOST_BINS = 2**15
+_MOST_READ = 2**20  # samples that a trace may go through where no tier is fine enough
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The bytes to hold in `memory` and on `disk`, and the most `samples` to hold one by one.
+
+    One tier shows the whole run; more make zooming in on its recent past worthwhile.
+    """
+
+    memory: int
+    samples: int
+    tiers: int
+    disk: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,24 +69,21 @@ class _Tier:
 
     @property
     def start(self) -> int:
-        return self.ring.first * self.width
+        return self.ring.oldest * self.width
 
 
 class Envelope:
-    """Takes consecutive blocks from index `start`, and never holds more than `memory` bytes."""
+    """Takes consecutive blocks from index `start`, and holds no more than its budget."""
 
-    def __init__(self, start: int, channels: int, memory: int) -> None:
+    def __init__(self, start: int, channels: int, budget: Budget) -> None:
         self.start = self.stop = start
-        cells = memory // 8 // channels
-        bins = min(max(4, cells * 2 // 3 // (_TIERS * _BIN_FIELDS)), _MOST_BINS)
-        samples = min(max(4, cells // 3 // _SAMPLE_FIELDS), 32 * _MOST_BINS)
-        self._samples = _Tier(1, Ring(_SAMPLE_FIELDS, samples, channels))
-        self._tiers = [_Tier(1, Ring(_BIN_FIELDS, bins, channels)) for _ in range(_TIERS)]
-
-    @property
-    def detail(self) -> int:
-        """How many of the newest samples are kept one by one."""
-        return self._samples.ring.capacity
+        cells = budget.memory // 8 // channels
+        samples = min(max(4, cells // 3 // _SAMPLE_FIELDS), budget.samples)
+        cells -= samples * _SAMPLE_FIELDS
+        bins = min(max(4, cells // (budget.tiers * _BIN_FIELDS)), _MOST_BINS)
+        shape = _SAMPLE_FIELDS, samples, channels
+        self._samples = _Tier(1, SpillingRing(*shape, budget.disk) if budget.disk else Ring(*shape))
+        self._tiers = [_Tier(1, Ring(_BIN_FIELDS, bins, channels)) for _ in range(budget.tiers)]
 
     def add(self, block: Block) -> None:
         """Take the samples that follow `stop`."""
@@ -100,31 +110,35 @@ class Envelope:
         start, stop = max(start, self.start), min(stop, self.stop)
         if start >= stop:
             return Trace(np.array([start]), np.empty((_BIN_FIELDS, 0, len(columns))))
-        wanted = _power_of_two((stop - start) / points)
-        tiers = [self._samples, *self._tiers]
-        # The cheapest tier that is fine enough comes first, and coarser ones make up the past.
-        fitting = max(number for number, tier in enumerate(tiers) if tier.width <= wanted)
-        tiers = tiers[fitting:]
-        widths = [max(tier.width, wanted) for tier in tiers]
-        edges, parts = [np.array([min(_round_up(stop, wanted), self.stop)])], []
-        for number, (tier, width) in enumerate(zip(tiers, widths, strict=True)):
+        width = _power_of_two((stop - start) / points)
+        tiers = self._tiers_for(start, stop, width)
+        widths = [max(tier.width, width) for tier in tiers]
+        edges: list[NDArray[np.int64]] = []
+        parts: list[Floats] = []
+        for tier, width, coarser in zip(tiers, widths, [*widths[1:], widths[-1]], strict=True):
             first = start // width * width
-            if tier.start > max(first, self.start):
-                first = _round_up(tier.start, widths[-1 if tier is tiers[-1] else number + 1])
+            if tier.start > max(first, self.start):  # a coarser tier will make up the past
+                first = _round_up(tier.start, coarser)
             if first >= stop:
                 continue
-            if not parts:
-                edges = [np.array([min(_round_up(stop, width), self.stop)])]
-            last = int(edges[-1][0])
-            if first < last:
+            edges = edges or [np.array([min(_round_up(stop, width), self.stop)])]
+            if first < (last := int(edges[-1][0])):
                 parts.append(self._read(tier, columns, first, last, width))
                 edges.append(np.maximum(np.arange(first, last, width), self.start))
             if first <= start:
                 break
         return Trace(np.concatenate(edges[::-1]), np.concatenate(parts[::-1], axis=1))
 
+    def _tiers_for(self, start: int, stop: int, width: int) -> list[_Tier]:
+        """The cheapest tier that is fine enough, and the coarser ones, which reach further back."""
+        fine = [tier for tier in self._tiers if tier.width <= width]
+        coarse = self._tiers[len(fine) :]
+        if fine and (fine[-1].start <= start or stop - start > _MOST_READ):
+            return [fine[-1], *coarse]
+        return [fine[-1] if fine and self._samples.start > start else self._samples, *coarse]
+
     def _read(self, tier: _Tier, columns: Columns, start: int, stop: int, width: int) -> Floats:
-        first = max(start // tier.width, tier.ring.first)
+        first = max(start, self.start) // tier.width
         bins = tier.ring.get(first, -(-stop // tier.width), columns)
         if tier is self._samples:
             bins = _bins_of(bins)
@@ -134,8 +148,9 @@ class Envelope:
 
     def _widths(self) -> list[int]:
         """Widths at which the tiers' reaches grow geometrically, up to the whole run."""
-        growth = max(1.0, (self.stop - self.start) / self.detail)
-        reaches = [self.detail * growth ** (number / _TIERS) for number in range(1, _TIERS + 1)]
+        least, count = self._samples.ring.capacity, len(self._tiers)
+        growth = max(1.0, (self.stop - self.start) / least)
+        reaches = [least * growth ** (number / count) for number in range(1, count + 1)]
         return [_power_of_two(reach / (self._tiers[0].ring.capacity - 2)) for reach in reaches]
 
     def _widen(self, tier: _Tier) -> None:

@@ -19,7 +19,7 @@ from stream_ar.messages import (
     lost_blocks,
 )
 from stream_ar.plots.history.axis import TimeAxis
-from stream_ar.plots.history.envelope import Envelope, Trace
+from stream_ar.plots.history.envelope import Budget, Envelope, Trace
 from stream_ar.plots.history.models import ModelHistory, Models
 from stream_ar.plots.history.vitals import Vitals
 from stream_ar.timebase import Timebase
@@ -45,13 +45,13 @@ class Story:
 
 
 class History:
-    """A run so far, in about `memory` bytes. Call `settle` before reading anything.
+    """A run so far, within a budget that its models share. Call `settle` before reading anything.
 
     The vitals of a `live` run are those of the last minute or so, and otherwise of the whole.
     """
 
-    def __init__(self, memory: int, *, live: bool) -> None:
-        self._memory, self._live = memory, live
+    def __init__(self, budget: Budget, *, live: bool) -> None:
+        self._budget, self._live = budget, live
         self.axis = TimeAxis()
         self.units: dict[str, str] = {}
         self.alerts: deque[Alert] = deque(maxlen=_MOST_MARKS)
@@ -109,8 +109,10 @@ class History:
         self._waiting: list[Block] = []
         recent = max(_RECENT_SAMPLES, _RECENT_SECONDS * self.axis.rate)
         self.vitals = Vitals(len(channels), recent if self._live else math.inf)
-        self.envelope = Envelope(start, max(1, len(channels)), self._memory * 3 // 4)
-        self._models = ModelHistory(self._memory // 4)
+        quarter = self._budget.memory // 4
+        self._models = ModelHistory(quarter)
+        budget = replace(self._budget, memory=3 * quarter if channels else 0)
+        self.envelope = Envelope(start, max(1, len(channels)), budget)
 
     def _add_block(self, block: Block) -> None:
         gap = block.start - self.stop

@@ -54,6 +54,11 @@ export function linearAxis([low, high], most, title) {
 
 // For values that are given as their logarithms to base 10.
 export function logAxis([low, high], most, title) {
-  const ticks = multiples(Math.max(1, Math.ceil((high - low) / Math.max(2, most))), low, high);
-  return { low, high, ticks, labels: ticks.map(format.powerOfTen), title };
+  const decades = Math.max(1, Math.ceil((high - low) / Math.max(2, most)));
+  const between = most > 1.5 * (high - low) ? [2, 3, 4, 5, 6, 7, 8, 9].map(Math.log10) : [];
+  const ticks = multiples(decades, low - 1, high)
+    .flatMap((tick) => [tick, ...between.map((part) => tick + part)])
+    .filter((tick) => low - 1e-9 <= tick && tick <= high);
+  const labels = ticks.map((tick) => (Number.isInteger(tick) ? format.powerOfTen(tick) : ""));
+  return { low, high, ticks, labels, title };
 }

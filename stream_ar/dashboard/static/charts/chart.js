@@ -18,9 +18,9 @@ export class Chart {
   #rem = 0;
 
   // `series` name colours of the theme. `under` and `over` paint behind and before them.
-  // `xLines` is how many lines of text the x axis has room for, and `read` words a point.
+  // The x axis may be `labelled` at its ticks and `titled`. `read` words the point at the cursor.
   constructor(figure, options) {
-    this.options = { series: [], xLines: 0, under() {}, over() {}, read: () => "", ...options };
+    this.options = { series: [], under() {}, over() {}, read: () => "", ...options };
     this.box = figure.querySelector(".plot");
     this.output = figure.querySelector("output");
     this.#data = [[], ...this.options.series.map(() => [])];
@@ -93,7 +93,7 @@ export class Chart {
   }
 
   #settings() {
-    const { series, xLines, xTitle, under, over, cursor, plugins = [] } = this.options;
+    const { series, labelled, titled, under, over, cursor, plugins = [] } = this.options;
     const unit = this.#rem;
     const font = `${Math.round(0.82 * unit)}px ${getComputedStyle(this.box).fontFamily}`;
     const axis = (name, more) => ({
@@ -108,17 +108,20 @@ export class Chart {
       grid: { stroke: () => colour("grid"), width: 1 },
       ticks: { show: false },
       splits: () => this[name].ticks.map((tick) => share(tick, this[name])),
-      values: () => (name === "y" || xLines ? this[name].labels : []),
+      values: () => (name === "y" || labelled ? this[name].labels : []),
       ...more,
     });
     const whole = { time: false, range: () => [0, 1] };
     return {
-      padding: [0.45 * unit, 0.9 * unit, xLines ? 0 : 0.45 * unit, 0],
+      padding: [0.45 * unit, 0.9 * unit, labelled ? 0 : 0.45 * unit, 0],
       legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: false, setScale: false }, ...cursor },
       scales: { x: whole, y: whole },
       axes: [
-        axis("x", { size: xLines && xLines * unit + 4, label: xTitle ? () => this.x.title : null }),
+        axis("x", {
+          size: () => (labelled ? (this.x.lines ?? 1) * unit + 4 : 0),
+          label: titled ? () => this.x.title : null,
+        }),
         axis("y", { size: 3.6 * unit, label: () => this.y.title }),
       ],
       series: [

@@ -2,8 +2,9 @@
 
 import * as format from "../format.js";
 import { BLANK, extent, linearAxis, logAxis, steadyRange } from "./axes.js";
+import { placeAfter } from "./bins.js";
 import { Chart } from "./chart.js";
-import { placeAfter, TimeChart } from "./timeline.js";
+import { TimeChart } from "./timeline.js";
 
 const NO_MODEL = "No model here yet";
 // Dashes tell apart the later colours, which are closer for some eyes.
@@ -20,8 +21,8 @@ export function coefficientChart(figure, view) {
 
   const chart = new TimeChart(figure, view, {
     series: COEFFICIENTS.map((style) => ({ ...style, width: 1.5 })),
-    xLines: 2,
-    xTitle: true,
+    labelled: true,
+    titled: true,
     read(index) {
       const { indices, coefficients } = chart.story?.models ?? {};
       return coefficients?.map((values) => format.fixed(values[placeAfter(indices, index)], 3)).join(", ");
@@ -49,8 +50,8 @@ export function densityChart(figure) {
   let words = () => "";
   const chart = new Chart(figure, {
     series: [{ name: "quiet", dash: [4, 3] }, { name: "measured", width: 1.75 }],
-    xLines: 1,
-    xTitle: true,
+    labelled: true,
+    titled: true,
     read: (logFrequency) => words(logFrequency),
   });
   const show = ({ models, unit }) => {
@@ -69,7 +70,7 @@ export function densityChart(figure) {
     const range = [Math.min(levels[0], middle - 1), Math.max(levels[1], middle + 1)];
     const peak = series[1].indexOf(extent([series[1]])?.[1]);
     return chart.show({
-      x: logAxis([at[0], at.at(-1)], 6, "frequency (Hz)"),
+      x: logAxis([2 * at[0] - at[1], at.at(-1)], 6, "frequency (Hz)"),
       y: logAxis(steadyRange(range, chart.y), chart.rows, squared),
       at,
       series,

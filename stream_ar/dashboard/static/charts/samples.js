@@ -1,32 +1,10 @@
 // The charts of samples: the signal, its losses and the whitened signal.
-// Each point is a bin with a minimum and a maximum, which are equal where it holds one sample.
 
 import * as format from "../format.js";
 import { colour } from "../theme.js";
 import { BLANK, extent, linearAxis, steadyRange } from "./axes.js";
-import { placeAfter, TimeChart } from "./timeline.js";
-
-const centres = (edges) => edges.slice(1).map((edge, bin) => (edges[bin] + edge - 1) / 2);
-const twice = (values) => values.flatMap((value) => [value, value]);
-const binAt = ({ edges }, index) => Math.max(0, placeAfter(edges, index + 0.5) - 1);
-
-// One line through both extremes of each bin, starting from the one nearer the bin before.
-function zigzag([lows, highs]) {
-  let last = null;
-  return lows.flatMap((low, bin) => {
-    const pair = last !== null && last > (low + highs[bin]) / 2 ? [highs[bin], low] : [low, highs[bin]];
-    last = pair[1];
-    return pair;
-  });
-}
-
-// Fills and their band set out from the measured samples on either side of the gap.
-function anchored(curve, { measured: [lows, highs], filled: [fills] }) {
-  const beside = (bin) => lows[bin] !== null && (fills[bin - 1] != null || fills[bin + 1] != null);
-  return curve.map((side) =>
-    side.map((value, bin) => value ?? (beside(bin) ? (lows[bin] + highs[bin]) / 2 : null)),
-  );
-}
+import { anchored, binAt, centres, runs, twice, zigzag } from "./bins.js";
+import { TimeChart } from "./timeline.js";
 
 // Dots for samples that have no neighbour to be joined to, and for all once they stand apart.
 function paintDots(chart, context, [lows, highs], name) {
@@ -46,21 +24,19 @@ function paintDots(chart, context, [lows, highs], name) {
   context.fill();
 }
 
-function paintBand(chart, context) {
-  const { trace } = chart.story;
-  const lefts = centres(trace.edges).map((index) => chart.left(index));
-  const near = (value) => Math.max(-1e4, Math.min(1e4, chart.top(value)));
-  const [lows, highs] = anchored(trace.band, trace);
-  context.fillStyle = colour("band");
+// The area between a curve's extremes, without which a dense line would shimmer.
+function paintArea(chart, context, [lows, highs], name, opacity) {
+  const lefts = centres(chart.story.trace.edges).map((index) => chart.left(index));
+  const top = (value) => Math.max(-1e4, Math.min(1e4, chart.top(value)));
+  Object.assign(context, { fillStyle: colour(name), globalAlpha: opacity });
   context.beginPath();
-  for (let first = 0, bin = 0; bin <= lefts.length; bin += 1) {
-    if (lows[bin] != null && highs[bin] != null) continue;
-    if (bin > first) context.moveTo(lefts[first], near(lows[first]));
-    for (let along = first; along < bin; along += 1) context.lineTo(lefts[along], near(highs[along]));
-    for (let back = bin - 1; back >= first; back -= 1) context.lineTo(lefts[back], near(lows[back]));
-    first = bin + 1;
+  for (const bins of runs(lows)) {
+    context.moveTo(lefts[bins[0]], top(lows[bins[0]]));
+    for (const bin of bins) context.lineTo(lefts[bin], top(highs[bin]));
+    for (const bin of bins.toReversed()) context.lineTo(lefts[bin], top(lows[bin]));
   }
   context.fill();
+  context.globalAlpha = 1;
 }
 
 function words([lows, highs], bin, { low, high }) {
@@ -70,10 +46,11 @@ function words([lows, highs], bin, { low, high }) {
 
 export function signalChart(figure, view) {
   const chart = new TimeChart(figure, view, {
-    series: [{ name: "filled", width: 1.25 }, { name: "measured" }],
+    series: [{ name: "filled", width: 1.25 }, { name: "measured", width: 1.25 }],
     flagged: true,
-    under: (context) => paintBand(chart, context),
+    under: (context) => paintArea(chart, context, anchored(chart.story.trace.band, chart.story.trace), "band", 1),
     over(context) {
+      paintArea(chart, context, chart.story.trace.measured, "measured", 0.9);
       for (const name of ["filled", "measured"]) paintDots(chart, context, chart.story.trace[name], name);
     },
     read(index) {
@@ -106,7 +83,7 @@ export function signalChart(figure, view) {
 
 export function lossChart(figure, view) {
   const chart = new TimeChart(figure, view, {
-    xLines: 2,
+    labelled: true,
     under(context) {
       const { edges, lost } = chart.story.trace;
       context.fillStyle = colour("filled");
@@ -126,7 +103,10 @@ export function whitenedChart(figure, view) {
   const chart = new TimeChart(figure, view, {
     series: [{ name: "whitened" }],
     flagged: true,
-    over: (context) => paintDots(chart, context, chart.story.trace.whitened, "whitened"),
+    over(context) {
+      paintArea(chart, context, chart.story.trace.whitened, "whitened", 0.9);
+      paintDots(chart, context, chart.story.trace.whitened, "whitened");
+    },
     read(index) {
       const { trace } = chart.story ?? {};
       const bin = trace && binAt(trace, index);

@@ -3,7 +3,8 @@
 import { setText } from "../dom.js";
 import * as format from "../format.js";
 import { BLANK, linearAxis, logAxis } from "./axes.js";
-import { placeAfter, TimeChart } from "./timeline.js";
+import { placeAfter } from "./bins.js";
+import { TimeChart } from "./timeline.js";
 
 // Points along viridis (van der Walt and Smith, CC0), whose lightness rises evenly for every eye.
 const STOPS = [

@@ -35,6 +35,7 @@ export class Story {
     const [first, last] = axis.ends;
     const sameDay = axis.dated && last.length > 10 && first.slice(0, 10) === last.slice(0, 10);
     const stretch = `${first} to ${sameDay ? last.slice(11) : last} · ${format.counted(stop - start, "sample")}, ${detail}`;
+    byId("channel").classList.toggle("dated", axis.dated);
     setText(byId("name"), name);
     setText(byId("stretch"), stretch);
     byId("stretch").title = stretch;

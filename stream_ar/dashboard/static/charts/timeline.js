@@ -36,8 +36,9 @@ export class TimeChart extends Chart {
 
   showStory(story, content) {
     this.story = story;
-    const { ticks, labels, label: title } = story.axis;
-    this.show({ x: { low: story.start - 0.5, high: story.stop - 0.5, ticks, labels, title }, ...content });
+    const { ticks, labels, label: title, dated } = story.axis;
+    const [low, high] = [story.start - 0.5, story.stop - 0.5];
+    this.show({ x: { low, high, ticks, labels, title, lines: dated ? 2 : 1 }, ...content });
   }
 
   #mark(context, box, flagged) {
@@ -66,10 +67,4 @@ export class TimeChart extends Chart {
     }
     context.fill();
   }
-}
-
-// The place of the first of some rising numbers that is above `value`, or the last place.
-export function placeAfter(numbers, value) {
-  const place = numbers.findIndex((number) => number > value);
-  return place < 0 ? numbers.length - 1 : place;
 }
