@@ -73,7 +73,7 @@ def _fit(x: Floats, order: int | None, max_order: int | None, criterion: str) ->
             f"longest run of measured samples is {highest + 1}{way_out}"
         )
     if order is None:
-        k = _search(lattice, min(highest, limits.RECORD_ORDER), max_order, criterion)
+        k = chosen_reflections(lattice, min(highest, limits.RECORD_ORDER), max_order, criterion)
     else:
         k = lattice.reflections(order)
     a = np.empty(len(k))
@@ -111,7 +111,10 @@ def standardise(x: Floats) -> tuple[Floats, float, float]:
     return ((x - middle) / scale - shift) / spread, middle + scale * shift, scale * spread
 
 
-def _search(lattice: Lattice, highest: int, max_order: int | None, criterion: str) -> Floats:
+def chosen_reflections(
+    lattice: Lattice, highest: int, max_order: int | None, criterion: str
+) -> Floats:
+    """The reflection coefficients up to the order that the criterion chooses, at unit power."""
     count = float(lattice.lengths.sum())
     highest = min(highest, int(2 * count / math.log(2 * count)))
     if max_order is not None:
