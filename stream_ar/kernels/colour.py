@@ -3,7 +3,8 @@
 Lags count measured samples, not slots. Innovations stay independent when the lost ones are left
 out, so the test's null distribution is the same at any loss.
 
-A `tally` is a run of cells: the sums of products at lags 0 to LAGS, then the number of samples.
+A `tally` is a run of cells: the sums of products at lags 0 to LAGS, the number of samples, and the
+sum of fourth powers.
 """
 
 import numpy as np
@@ -19,12 +20,14 @@ from stream_ar.kernels.lanes import (
     larger,
     part,
     smaller,
+    sqrt,
     where,
 )
 
 LAGS = 8
 N = LAGS + 1  # a tally's count
-TALLY = LAGS + 2
+FOURTH = LAGS + 2
+TALLY = LAGS + 3
 WINDOWS = (4, 8, 13, 24)  # in reviews
 KEPT = WINDOWS[-1]
 LEAST_WINDOW = 48  # samples
@@ -39,6 +42,7 @@ WORK = RING + KEPT * TALLY
 SIZE = WORK + TALLY + 3 * LAGS
 
 _MEMORY = 16_384
+_MOST_HEAVINESS = 3.0
 _FLOOR = 1.01  # white noise added to a tally, since one cut from a stream need not be positive
 
 
@@ -47,6 +51,7 @@ def correlate(s: Cells, z: Value, use: Truth) -> None:
     """Add a sample's products to the new tally."""
     z = where(use, z, 0.0)
     s[NEW] += z * z
+    s[NEW + FOURTH] += (z * z) * (z * z)
     s[NEW + N] += where(use, 1.0, 0.0)
     newer = z
     for lag in range(LAGS):
@@ -72,7 +77,7 @@ def partial_correlations(tally: Cells, k: Cells, work: Cells) -> None:
 
 @step
 def window_distance(s: Cells, window: Cells) -> Value:
-    """How far a window's colour lies from the usual, as chi-squared with LAGS degrees of freedom."""
+    """How far a window's colour lies from the usual: chi-squared, LAGS degrees of freedom."""
     k = part(window, TALLY, 0)
     partial_correlations(window, k, part(k, LAGS, 0))
     distance = constant(s, 0.0)
@@ -106,12 +111,26 @@ def review_colour(s: Cells, review: int) -> Value:
 
 
 @step
-def widening(s: Cells) -> Value:
+def colour_widening(s: Cells) -> Value:
     """How many times more a sum of squares varies at the usual colour than when white."""
     squares = constant(s, 0.0)
     for lag in range(1, LAGS + 1):
         squares += s[TOTAL + lag] * s[TOTAL + lag]
     return 1 + 2 * squares / (s[TOTAL] * s[TOTAL] + 1e-100)
+
+
+@step
+def tail_widening(s: Cells) -> Value:
+    """How much heavier tails call for wider limits: 1 unless they are clearly not Gaussian.
+
+    Heaviness is the variance of a square over its Gaussian value. Its square is about the widening
+    that Laplace noise needs, and the cap keeps an outlier's limit near 15 sigma.
+    """
+    n = s[TOTAL + N]
+    heaviness = (n * s[TOTAL + FOURTH] / (s[TOTAL] * s[TOTAL] + 1e-100) - 1) / 2
+    beyond_chance = heaviness - 6 / sqrt(n + 1)
+    clear = smaller(larger(beyond_chance, 1.0), _MOST_HEAVINESS)
+    return clear * clear
 
 
 @kernel

@@ -24,21 +24,30 @@ DRIFTS, LIMITS, SINGLE = 0, TESTS, 2 * TESTS
 
 WARM_UP = 24
 CLIP = 16.0  # squared sigmas: one sample teaches no more than this
+ONE_COUNT = 5.0
 _MEMORY = 8192
 _TINY = 1e-200
 
 
 @step
-def normalise(s: Cells, w: Value, coarseness: Value) -> Value:
+def normalise(s: Cells, w: Value) -> Value:
     """The sample's square as a chi-squared variable with one degree of freedom.
 
     Against a level from n samples it follows Student's t, and (n - 1/2) log(1 + t²/n) is then very
-    nearly chi-squared. The logarithm is replaced by the lower bound 2x / (2 + x). The result is
-    drawn towards 1 as far as the signal is coarse, because a step of one count is no news there.
+    nearly chi-squared. The logarithm is replaced by its lower bound 2x / (2 + x).
     """
     n, square = s[COUNT], w * w
-    energy = (2 * n - 1) * square / (2 * n * s[LEVEL] + square + _TINY)
-    return coarseness + (1 - coarseness) * energy
+    return (2 * n - 1) * square / (2 * n * s[LEVEL] + square + _TINY)
+
+
+@step
+def allow_for_counts(energy: Value, coarseness: Value) -> Value:
+    """Draw an energy towards 1 as far as the signal is coarse, where a count's step is no news.
+
+    The rarer such steps, the larger their energy: after the first line it is ONE_COUNT at most.
+    """
+    excess = (1 - coarseness) * (energy - 1)
+    return 1 + excess - coarseness * smaller(excess, ONE_COUNT)
 
 
 @step

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.kernels.colour import SIZE as COLOUR_SIZE
-from stream_ar.kernels.colour import correlate, review_colour, widening
+from stream_ar.kernels.colour import colour_widening, correlate, review_colour, tail_widening
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.energy import (
     CLIP,
@@ -18,6 +18,7 @@ from stream_ar.kernels.energy import (
     TESTS,
     WARM_UP,
     accumulate,
+    allow_for_counts,
     learn,
     normalise,
     review_level,
@@ -55,14 +56,18 @@ REVIEW = 32  # slots between reviews, at which the usual is updated and the colo
 HISTORY = 1024  # slots of the whitened signal that are kept
 
 # What tripped: the bits of TRIPS.
-RISE, FALL, RECOLOURED, DUE, STUCK, SILENT, DEGRADED = 1, 2, 4, 8, 16, 32, 64
+RISE, FALL, RECOLOURED, DUE, STUCK, SILENT, BACK, DEGRADED = (1 << bit for bit in range(8))
 
 # The places in a group's state.
 TRIPS = 0
 WAIT = 1  # slots until DUE; the whitened signal is neither tested nor learned meanwhile
-WIDENING = 2
-SCALE = 3  # 1 / sqrt(LEVEL)
-RUNS = 4
+SINGLE_WIDENING, SUM_WIDENING = 2, 3  # of the limits, for noise that is not white and Gaussian
+SCALE = 4  # 1 / sqrt(LEVEL)
+CAUSE, TRIPPED = 5, 6  # while an event is open: what tripped, and the slot after it
+SETTLED = 7  # the slots before this one are explained already
+ECHO = 8  # the samples over which the whitening filter spreads a spike
+ADRIFT = 9  # 1 if the signal wanders too slowly for its model to know its mean yet
+RUNS = 10
 ENERGY = RUNS + RUNS_SIZE
 COLOUR = ENERGY + ENERGY_SIZE
 PAST = COLOUR + COLOUR_SIZE
@@ -77,14 +82,14 @@ def _test_whitened(s: Cells, w: Value, limits: Cells) -> Value:
     energies, coarseness = part(s, ENERGY, 0), s[RUNS + COARSENESS]
     usable = is_number(w) & (s[WAIT] <= 0) & (s[RUNS + FROZEN] <= 0)
     tested = usable & (energies[COUNT] >= WARM_UP)
-    energy = normalise(energies, w, coarseness)
+    energy = allow_for_counts(normalise(energies, w), coarseness)
     up, down = constant(s, 0.0), constant(s, 0.0)
     for test in range(RISES):
         up = larger(accumulate(energies, test, energy, tested, limits), up)
     for test in range(RISES, TESTS):
         down = larger(accumulate(energies, test, energy, tested, limits), down)
-    rise = tested & ((up > s[WIDENING]) | negate(energy <= limits[SINGLE]))
-    fall = tested & (down > s[WIDENING])
+    rise = tested & ((up > s[SUM_WIDENING]) | negate(energy <= s[SINGLE_WIDENING] * limits[SINGLE]))
+    fall = tested & (down > s[SUM_WIDENING])
 
     learn(energies, w, coarseness, usable & negate(rise))
     z = larger(smaller(w * s[SCALE], CLIP**0.5), -(CLIP**0.5))
@@ -96,7 +101,7 @@ def _test_whitened(s: Cells, w: Value, limits: Cells) -> Value:
 def _test_sample(s: Cells, x: Value, w: Value, limits: Cells) -> Value:
     runs, present = part(s, RUNS, 0), is_number(x)
     trips = where(watch_repeats(runs, x, present), STUCK, 0.0)
-    trips += where(watch_gaps(runs, present), SILENT, 0.0)
+    trips += where(watch_gaps(runs, present), where(present, BACK, SILENT), 0.0)
     trips += where(watch_loss(runs, limits[RARITY]), DEGRADED, 0.0)
     trips += _test_whitened(s, w, limits) + where(s[WAIT] == 1, DUE, 0.0)
     s[WAIT] = larger(s[WAIT] - 1, 0.0)
@@ -111,7 +116,8 @@ def _review(s: Cells, review: int, limits: Cells) -> Value:
     review_level(part(s, ENERGY, 0))
     s[SCALE] = 1 / sqrt(s[ENERGY + LEVEL])
     distance = review_colour(colours, review) * (1 - runs[COARSENESS]) * (1 - runs[COARSENESS])
-    s[WIDENING] = widening(colours)
+    s[SINGLE_WIDENING] = tail_widening(colours)
+    s[SUM_WIDENING] = s[SINGLE_WIDENING] * colour_widening(colours)
     watching = (s[WAIT] <= 0) & (runs[FROZEN] <= 0)
     return where(watching & (distance > limits[DISTANCE]), RECOLOURED, 0.0)
 

@@ -16,17 +16,19 @@ RUN_MASS = 6  # over those samples, the sum of the repeats before each
 USUAL_RUN = 7  # a run that the channel's record makes unremarkable
 RUN_LIMIT = 8  # the repeats that mean stuck
 COARSENESS = 9  # 0 for a continuous signal, towards 1 if it rarely moves by a count
+QUANTUM = 10  # the smallest step so far: one count, if the signal is in counts
+LEAP_AGE = 11  # slots since a step of more than two counts
 
-GAP = 10  # lost slots in a row
-USUAL_GAP = 11
-LOSS = 12  # the usual share of lost slots
-LOSS_COUNT = 13  # the slots behind that share
-ALLOWED = 14  # the share that is not yet a rise
-NEW_SLOTS, NEW_LOST = 15, 16  # since the last review
-EXCESS = 17  # Page's cumulative sum of the losses above ALLOWED
-EXCESS_SQUARES = 18  # the squared lengths of the gaps in it
-EXCESS_AGE, EXCESS_SLOTS, EXCESS_LOST = 19, 20, 21
-SIZE = 22
+GAP = 12  # lost slots in a row
+USUAL_GAP = 13
+LOSS = 14  # the usual share of lost slots
+LOSS_COUNT = 15  # the slots behind that share
+ALLOWED = 16  # the share that is not yet a rise
+NEW_SLOTS, NEW_LOST = 17, 18  # since the last review
+EXCESS = 19  # Page's cumulative sum of the losses above ALLOWED
+EXCESS_SQUARES = 20  # the squared lengths of the gaps in it
+EXCESS_AGE, EXCESS_SLOTS, EXCESS_LOST = 21, 22, 23
+SIZE = 24
 
 SILENT_GAP = 1024  # the shortest gap that is silence
 COUNTED_GAP = 256  # the rest of a longer gap is an outage, and says nothing of the share lost
@@ -54,6 +56,10 @@ def watch_repeats(s: Cells, x: Value, present: Truth) -> Truth:
     s[RUN_MASS] = where(ended, _RUN_KEEP * s[RUN_MASS] + 0.5 * r * (r + 1), s[RUN_MASS])
     s[USUAL_RUN] = where(ended, _get_used_to(s[USUAL_RUN], s[REPEATS], s[RUN_LIMIT]), s[USUAL_RUN])
 
+    size = abs(x - s[LAST])
+    s[QUANTUM] = where(ended, smaller(size, s[QUANTUM]), s[QUANTUM])
+    s[LEAP_AGE] = where(size > 2.5 * s[QUANTUM], 0.0, s[LEAP_AGE] + 1)
+
     repeats = where(ended, 0.0, s[REPEATS] + where(same, 1.0, 0.0))
     s[REPEATS] = repeats
     s[REPEAT_AGE] = where(repeats > 0, s[REPEAT_AGE] + 1, 0.0)
@@ -79,12 +85,13 @@ def review_repeats(s: Cells, rarity: float) -> None:
 
 @step
 def watch_gaps(s: Cells, present: Truth) -> Truth:
-    """Count lost slots in a row. True where the gap has just become silence."""
+    """Count lost slots in a row. True where the gap has just become silence, or a silence ends."""
     limit = larger(s[USUAL_GAP], SILENT_GAP)
+    back = present & (s[GAP] >= limit)
     s[USUAL_GAP] = where(present, _get_used_to(s[USUAL_GAP], s[GAP], limit), s[USUAL_GAP])
     gap = where(present | negate(s[LAST] == s[LAST]), 0.0, s[GAP] + 1)
     s[GAP] = gap
-    return (gap >= limit) & (gap - 1 < limit)
+    return back | ((gap >= limit) & (gap - 1 < limit))
 
 
 @step

@@ -1,13 +1,12 @@
 """The node that turns the whitened signal, stuck values and loss into alerts."""
 
 import logging
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stream_ar import limits
-from stream_ar.kernels import colour, energy, lookout, runs
+from stream_ar.kernels import allowance, colour, energy, lookout, runs
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
 from stream_ar.kernels.threads import spread
 from stream_ar.messages import (
@@ -21,7 +20,7 @@ from stream_ar.messages import (
     cut,
     measured,
 )
-from stream_ar.nodes.alerts import channel, refits
+from stream_ar.nodes.alerts import channel, habits
 from stream_ar.nodes.alerts.calibration import limits_for
 from stream_ar.nodes.alerts.diagnosis import growing_colours
 from stream_ar.nodes.alerts.link import LinkWatch
@@ -32,7 +31,6 @@ from stream_ar.samples import Floats
 _log = logging.getLogger(__name__)
 
 _WORK = 20  # a sample's tests, in multiply-adds
-_TOO_MUCH_DOUBT = 1 / 128  # past this, a colour is sooner learned anew than corrected
 
 _Placed = tuple[int, Alert]  # an alert, after the slot that it precedes in the stream
 
@@ -70,14 +68,14 @@ class Monitor(MonitorOptions, Node):
         lanes = aligned_zeros(groups, lookout.SIZE, WIDTH)
         lanes[:, lookout.RUNS + runs.LAST] = np.nan
         lanes[:, lookout.RUNS + runs.RUN_LIMIT] = 1e18
+        lanes[:, lookout.RUNS + runs.QUANTUM] = np.inf
         lanes[:, lookout.RUNS + runs.ALLOWED] = 1
-        cases = np.zeros((len(channels), channel.SIZE))
-        cases[:, channel.ECHO] = refits.LEAST_ECHO
+        lanes[:, lookout.ECHO] = allowance.LEAST_ECHO
         self.state.update(
             lanes=lanes,
             slots=np.zeros(groups + 1, np.int64),
-            cases=cases,
-            outlines=np.full((len(channels), refits.SIZE), np.nan),
+            habits=np.zeros((len(channels), habits.SIZE)),
+            outlines=np.full((len(channels), allowance.OUTLINE), np.nan),
             origin=None,
         )
         growing_colours(np.zeros(1))  # compiled now, and not while the first event waits
@@ -91,7 +89,7 @@ class Monitor(MonitorOptions, Node):
         whitened = np.ascontiguousarray(array_of(block, "whitened"))
         start = block.start - self.state["origin"]
         found = self._scan(values, whitened, start)
-        if not found and not self.state["gathering"]:
+        if not found and not self._link.waiting:
             return [block]
         out: list[Message] = []
         done = block.start
@@ -106,8 +104,9 @@ class Monitor(MonitorOptions, Node):
         if not self._channels:
             return [message]
         if isinstance(message, Health):
-            alerts = self._link.hear(message, self._now, self._rate, self._limits.sigmas)
-            return [message, *map(self._in_stream, alerts)]
+            alert = self._link.hear(message, self._now, self._rate, self._limits.sigmas)
+            # No more evidence is coming, so what was waiting for it goes out first.
+            return [message, *self.on_flush(), self._in_stream(alert)] if alert else [message]
         if isinstance(message, Spectrum):
             self._allow_for_refit(message)
         elif isinstance(message, Break):
@@ -117,8 +116,8 @@ class Monitor(MonitorOptions, Node):
         return [message]
 
     def on_flush(self) -> list[Message]:
-        gathered = self._link.release(math.inf, len(self._channels))
-        return [*self._conclude(), *(self._in_stream(alert) for _, alert in gathered)]
+        gathered = self._link.hurry(len(self._channels))
+        return [*self._conclude(), *(self._in_stream(alert) for alert in gathered)]
 
     @property
     def _now(self) -> int:
@@ -133,7 +132,7 @@ class Monitor(MonitorOptions, Node):
         return channel.Channel(
             self._channels[c],
             self.state["lanes"][group, :, lane],
-            self.state["cases"][c],
+            self.state["habits"][c],
             int(self.state["slots"][group]),
             self.false_alarm_rate,
         )
@@ -165,37 +164,28 @@ class Monitor(MonitorOptions, Node):
             merged += self._link.release(slot - 1, count)
             if alert.kind in ("silent", "degraded"):
                 self._link.gather(alert, slot, count)
+            elif alert.kind == channel.BACK:
+                self._link.welcome(alert.channel, slot)
             else:
                 merged.append((slot, alert))
         return sorted(merged + self._link.release(stop, count), key=lambda each: each[0])
 
     def _conclude(self) -> list[Alert]:
-        waiting = np.flatnonzero(self.state["cases"][:, channel.CAUSE]).tolist()
+        waiting = np.flatnonzero(self.state["lanes"][:, lookout.CAUSE]).tolist()
         return [self._in_stream(alert) for c in waiting for alert in self._channel(c).conclude()]
 
     def _forget_recent(self) -> None:
         lanes = self.state["lanes"]
         lanes[:, lookout.ENERGY + energy.SUMS : lookout.COLOUR + colour.USUAL] = 0
         lanes[:, lookout.COLOUR + colour.NEW : lookout.PAST] = 0
-        self.state["cases"][:, channel.SETTLED] = self._now
+        lanes[:, lookout.SETTLED] = self._now
 
     def _allow_for_refit(self, spectrum: Spectrum) -> None:
-        """Trust what was learned of each whitened signal less, by as much as its model moved."""
-        if spectrum.channels != self._channels:
-            return
-        lanes, outlines = self.state["lanes"], refits.outline(spectrum)
-        moved = np.zeros((len(lanes), WIDTH))
-        moved.flat[: len(outlines)] = np.nansum((outlines - self.state["outlines"]) ** 2, axis=1)
-        self.state["outlines"][...] = outlines
-        self.state["cases"][:, channel.ECHO] = refits.echoes(spectrum)
-        count, doubt = (
-            lanes[:, lookout.ENERGY + energy.COUNT],
-            lanes[:, lookout.COLOUR + colour.DOUBT],
-        )
-        count /= 1 + count * moved
-        doubt += moved / 4
-        groups, places = np.nonzero(doubt > _TOO_MUCH_DOUBT)
-        lanes[groups, lookout.COLOUR + colour.DOUBT : lookout.PAST, places] = 0
+        if spectrum.channels == self._channels:
+            models = spectrum.coefficients, spectrum.variances, spectrum.counts
+            allowance.allow_for_refit(
+                self.state["lanes"], self.state["outlines"], *models, self._now
+            )
 
     def _warn_unless_lost(self, values: Floats) -> None:
         if not self._warned and not np.isnan(values).all():

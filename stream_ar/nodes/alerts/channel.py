@@ -12,23 +12,25 @@ from stream_ar.nodes.alerts.calibration import limits_for
 from stream_ar.nodes.alerts.diagnosis import Evidence, Finding, Usual
 from stream_ar.samples import Floats
 
-# A channel's case file. Slots are counted from the monitor's first.
-CAUSE = 0  # what tripped, while an event is open
-TRIPPED = 1  # the slot after the trip
-SETTLED = 2  # the slots before this one are explained already
-ECHO = 3
-HABITS = 4
-SIZE = HABITS + habits.SIZE
+BACK = "back"  # the kind of a notice to `LinkWatch`, which goes no further
 
 _FIRST_LOOK = 16  # slots
 _FIRST_LOOK_AT_COLOUR = 64
+_COARSE = 0.25  # half of the samples repeat: only steps of several counts can then be an event
+_LEAST_STRENGTH = 0.75  # of an outlier's: a weaker finding does not bear its trip out
 
 
 class Channel:
-    """A view of one channel's lane of the kernel's `state` and of its `case`, before slot `now`."""
+    """One channel's lane of the kernel's `state`, and its habits' `record`, before slot `now`."""
 
-    def __init__(self, name: str, state: Floats, case: Floats, now: int, rate: float) -> None:
-        self._name, self._state, self._case, self._now, self._rate = name, state, case, now, rate
+    def __init__(self, name: str, state: Floats, record: Floats, now: int, rate: float) -> None:
+        self._name, self._state, self._habits, self._now, self._rate = (
+            name,
+            state,
+            record,
+            now,
+            rate,
+        )
         self._sigmas = limits_for(rate).sigmas
         self._runs = state[look.RUNS : look.ENERGY]
 
@@ -43,6 +45,8 @@ class Channel:
             self._open(trips & -trips)
         if trips & look.SILENT:
             alerts.append(self._silent())
+        elif trips & look.BACK:
+            alerts.append(Alert(self._name, BACK, self._now, 0.0, ""))
         elif trips & look.DEGRADED:
             alerts.append(self._degraded())
         return alerts
@@ -52,11 +56,11 @@ class Channel:
         return self._look(self._now, last_chance=True)
 
     def _open(self, cause: int) -> None:
-        self._case[CAUSE], self._case[TRIPPED] = cause, self._now
+        self._state[look.CAUSE], self._state[look.TRIPPED] = cause, self._now
         self._state[look.WAIT] = _FIRST_LOOK_AT_COLOUR if cause == look.RECOLOURED else _FIRST_LOOK
 
     def _look(self, stop: int, last_chance: bool) -> list[Alert]:
-        cause, tripped, settled, echo = map(int, self._case[:HABITS])
+        cause, tripped, settled, echo, adrift = map(int, self._state[look.CAUSE : look.RUNS])
         if not cause:
             self._settle()
             return []
@@ -69,6 +73,7 @@ class Channel:
                 float(self._runs[runs.COARSENESS]),
                 self._state[look.COLOUR + colour.USUAL :][: colour.LAGS],
                 echo,
+                bool(adrift),
             )
             past = self._state[look.PAST :][np.arange(first, stop) % look.HISTORY]
             verdict = Evidence(past, tripped - first, cause, usual).judge(last_chance)
@@ -83,13 +88,16 @@ class Channel:
             self._state[look.ENERGY : look.PAST] = 0
         elif finding.kind == "burst" or cause == look.RECOLOURED:
             self._forget_recent_colour()
-        record = self._case[HABITS:]
-        if finding.expected or not habits.is_news(record, finding, onset, self._rate, self._sigmas):
+        coarse = self._runs[runs.COARSENESS] > _COARSE
+        flicker = coarse and self._runs[runs.LEAP_AGE] > self._now - onset
+        if finding.expected or flicker or finding.strength < _LEAST_STRENGTH * self._sigmas:
+            return []
+        if not habits.is_news(self._habits, finding, onset, self._rate, self._sigmas):
             return []
         return [Alert(self._name, finding.kind, onset, finding.strength, finding.text)]
 
     def _settle(self) -> None:
-        self._case[CAUSE], self._case[SETTLED] = 0, self._now
+        self._state[look.CAUSE], self._state[look.SETTLED] = 0, self._now
         self._state[look.WAIT] = 0
         self._state[look.ENERGY + energy.SUMS : look.COLOUR] = 0
 
@@ -99,7 +107,7 @@ class Channel:
     def _stuck(self) -> list[Alert]:
         onset = self._now - int(self._runs[runs.REPEAT_AGE])
         # The jump to the stuck value is part of this event; anything earlier is another.
-        earlier = self._case[TRIPPED] < onset - _FIRST_LOOK
+        earlier = self._state[look.TRIPPED] < onset - _FIRST_LOOK
         alerts = self._look(onset - 1, last_chance=True) if earlier else []
         self._settle()
         value, repeats = self._runs[runs.LAST], self._runs[runs.REPEATS]
@@ -109,7 +117,9 @@ class Channel:
     def _freed(self) -> list[Alert]:
         self._forget_recent_colour()
         self._settle()
-        self._state[look.WAIT] = _FIRST_LOOK + 2 * self._case[ECHO]  # to let the jump back pass
+        self._state[look.WAIT] = (
+            _FIRST_LOOK + 2 * self._state[look.ECHO]
+        )  # to let the jump back pass
         return []
 
     def _silent(self) -> Alert:

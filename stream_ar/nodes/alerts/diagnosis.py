@@ -5,7 +5,7 @@ Its square root is an event's strength in sigmas.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,10 @@ from stream_ar.samples import Floats
 HOLD = 352  # slots: what still goes on this long after it began is a change, and not a burst
 LEAST_TAIL = 12  # ordinary samples that must follow a burst before it is over
 _ONSET_MARGIN = 4.0  # of deviance: the onset is the latest that explains nearly as much as the best
-_OVER_MARGIN = 12.0
+_CLEAR, _OVERWHELMING = 12.0, 80.0  # deviances
 _COLOURED = 30.0  # a distance that noise exceeds twice in 10,000 times
 _LEAST_CHANGE = 48  # samples
+_OFFSET = 0.1  # the share of the power from which an offset is the story
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Finding:
     text: str
     size: float  # a transient's deviance, or a change's deviance a sample
     lasting: bool = False
-    expected: bool = False  # it only brings the signal nearer to what the model predicts
+    expected: bool = False  # the model's errors explain it, or it is a return to the model
 
 
 @dataclass(frozen=True)
@@ -42,33 +43,42 @@ class Usual:
     coarseness: float
     colour: Floats
     echo: int  # the samples over which the whitening filter spreads a spike
+    adrift: bool  # the signal wanders too slowly for its model to know its mean yet
 
 
 class Evidence:
-    """A channel's recent whitened slots, of which the first `tripped` came before the trip ended."""
+    """A channel's recent whitened slots. The first `tripped` of them led to the trip."""
 
     def __init__(self, whitened: Floats, tripped: int, cause: int, usual: Usual) -> None:
         self._length, self._cause, self._usual = len(whitened), cause, usual
         self._slots: NDArray[np.intp] = np.flatnonzero(whitened == whitened)
         self._z = np.clip(whitened[self._slots], -1e50, 1e50) / math.sqrt(max(usual.level, 1e-100))
-        self._energy = usual.coarseness + (1 - usual.coarseness) * self._z**2
+        excess = (1 - usual.coarseness) * (self._z**2 - 1)
+        self._energy = 1 + excess - usual.coarseness * np.minimum(excess, energy.ONE_COUNT)
         self._tripped = int(self._slots.searchsorted(tripped))
 
     def judge(self, last_chance: bool) -> Finding | int | None:
         """A finding, or the most slots to wait for more evidence, or None if there is nothing."""
         if not self._tripped:
             return None
+        verdict = self._explain(last_chance)
+        if isinstance(verdict, Finding) and self._usual.adrift and self._is_drift(verdict):
+            return replace(verdict, expected=True)
+        return verdict
+
+    def _explain(self, last_chance: bool) -> Finding | int:
         first, last, deviance = self._stretch(rising=self._cause != lookout.FALL)
-        if self._cause == lookout.RECOLOURED and deviance < 2 * _OVER_MARGIN:
+        if self._cause == lookout.RECOLOURED and deviance < 4 * _CLEAR:
             return self._new_dynamics(self._tripped)
         remaining = 0 if last_chance else int(self._slots[first]) + HOLD - self._length
         if self._cause != lookout.FALL and self._is_over(first, last, deviance, remaining <= 0):
             return self._transient(first, last, deviance)
         if remaining > 0:
             return remaining
-        if self._cause == lookout.RECOLOURED:
-            return self._new_dynamics(len(self._z))
-        if self._distances(self._colours(self._z[first:]), self._usual.colour)[-1] > _COLOURED:
+        # A great change of noise is named so even if a refit has since coloured it a little.
+        coloured = self._distance(first) > max(_COLOURED, deviance / 10)
+        shifted = self._z[first:].mean() ** 2 > 3 * _OFFSET * (self._z[first:] ** 2).mean()
+        if self._cause == lookout.RECOLOURED or coloured or shifted:
             return self._new_dynamics(len(self._z))
         return self._new_noise(first, last, deviance)
 
@@ -82,21 +92,37 @@ class Evidence:
         return last - _shortest(before), last, max(float(before.max()), 0.0)
 
     def _is_over(self, first: int, last: int, deviance: float, final: bool) -> bool:
+        """Whether the samples after a rise are ordinary. The weaker it was, the more it takes."""
         length, tail = last - first, self._energy[last:]
         if final and len(self._z) - first < _LEAST_CHANGE:
             return True
-        if len(tail) < max(LEAST_TAIL, 0 if final else length // 2):
+        if len(tail) < max(LEAST_TAIL, length // (3 if final else 2)):
             return False
-        if deviance - _deviance(self._energy[first:]) < _OVER_MARGIN:
-            return final and 2 * length < len(tail)
-        return _deviance(tail) < 6 or (final and (tail.mean() < 2 or length <= self._usual.echo))
+        ended = deviance - _deviance(self._energy[first:])
+        brief = length <= self._usual.echo
+        if ended > _OVERWHELMING:
+            return _deviance(tail) < _CLEAR / 2 or (final and (brief or tail.mean() < 2))
+        rather_than_doubled = len(tail) * math.log(2) - tail.sum() / 2
+        if final:
+            ordinary = _deviance(tail) < _CLEAR and (ended > _CLEAR or 2 * length < len(tail))
+        else:
+            ordinary = ended > _CLEAR and rather_than_doubled > (_CLEAR if brief else 2 * _CLEAR)
+        return ordinary and self._distance(last) < 2 * _CLEAR
+
+    def _is_drift(self, finding: Finding) -> bool:
+        z = self._z[self._slots.searchsorted(finding.onset) : self._tripped]
+        if len(z) < LEAST_TAIL:
+            return False
+        offset, power = float(z.mean()), float((z**2).mean())
+        return _OFFSET * power < offset**2 < 9 and power - offset**2 < 2
 
     def _transient(self, first: int, last: int, deviance: float) -> Finding:
         stretch = self._energy[first:last]
+        # The echo of a spike can be larger than the spike itself.
         peak = first + int((stretch >= min(9.0, stretch.max())).argmax())
         spike = self._energy[peak : min(last, peak + self._usual.echo)]
         if spike.max() > energy.CLIP and (spike - 1).sum() >= 0.85 * (stretch - 1).sum():
-            z = float(self._z[peak])
+            z = float(self._z[peak + (spike >= max(energy.CLIP, spike.max() / 4)).argmax()])
             side = "above" if z > 0 else "below"
             text = f"A sample lay {_figure(abs(z))} sigma {side} its prediction."
             return Finding("outlier", int(self._slots[peak]), abs(z), text, deviance)
@@ -113,9 +139,9 @@ class Evidence:
         text = f"The noise {'rose' if ratio > 1 else 'fell'} to {_times(ratio)}."
         surprise = _deviance(squares * self._usual.level)  # against the model's own level
         if ratio < 1:
-            expected = surprise > -_OVER_MARGIN
+            expected = surprise > -_CLEAR
         else:
-            expected = surprise < _OVER_MARGIN and (ratio < 1.8 or surprise > -_OVER_MARGIN)
+            expected = surprise < _CLEAR and (ratio < 1.8 or surprise > -_CLEAR)
         size = deviance / max(last - first, 2 * _LEAST_CHANGE)
         onset = int(self._slots[first])
         return Finding("noise", onset, math.sqrt(deviance), text, size, True, expected)
@@ -128,7 +154,8 @@ class Evidence:
         deviances[: min(_LEAST_CHANGE, last) - 1] = 0
         length, best = _shortest(deviances), int(deviances.argmax())
         from_white = self._distances(colours, np.zeros(colour.LAGS))[best]
-        expected = from_white < max(_COLOURED, (best + 1) * (self._usual.colour**2).sum())
+        whiter = from_white < max(_COLOURED, (best + 1) * (self._usual.colour**2).sum())
+        expected = whiter and _deviance(self._energy[last - best - 1 : last]) < 2 * _CLEAR
         deviance = max(float(deviances[best]) - colour.LAGS, 0.0)
         text = _describe(backwards[: best + 1], colours[best] - self._usual.colour)
         size = deviance / max(best + 1, 2 * _LEAST_CHANGE)
@@ -139,6 +166,10 @@ class Evidence:
         """The partial autocorrelations of each leading part of `z`, which no spike may sway."""
         reach = math.sqrt(energy.CLIP) * max(1.0, 1.48 * float(np.median(abs(z))))
         return growing_colours(np.clip(z, -reach, reach))
+
+    def _distance(self, first: int) -> float:
+        """How far the colour of the samples from `first` on lies from the usual."""
+        return float(self._distances(self._colours(self._z[first:]), self._usual.colour)[-1])
 
     def _distances(self, colours: Floats, other: Floats) -> Floats:
         counts = np.arange(1, len(colours) + 1) * (1 - self._usual.coarseness) ** 2
@@ -173,7 +204,7 @@ def _shortest(deviances: Floats) -> int:
 
 def _describe(z: Floats, shift: Floats) -> str:
     offset, power = float(z.mean()), float((z**2).mean())
-    if offset**2 > 0.15 * power:
+    if offset**2 > _OFFSET * power:
         side = "above" if offset > 0 else "below"
         return (
             f"The level shifted: samples lie {_figure(abs(offset))} sigma {side} their prediction."
