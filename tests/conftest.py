@@ -6,8 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from scipy.signal import lfilter
+
+from tests.tables import write_table
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("STREAM_AR_DATA", ROOT.parent / "shared" / "data"))
@@ -86,3 +90,16 @@ def spawn(tmp_path):
         for pipe in (process.stdin, process.stdout, process.stderr):
             if pipe:
                 pipe.close()
+
+
+@pytest.fixture
+def recording(tmp_path):
+    """`in.csv`: 4,000 samples of three AR channels at 10 Hz, with 30% lost and one spike."""
+    random = np.random.default_rng(3)
+    values = lfilter([1], [1, -1.5, 0.7], random.normal(size=(4000, 3)), axis=0) + np.array(
+        [0, 5, 9]
+    )
+    values[random.random(values.shape) < 0.3] = np.nan
+    values[3000, 1] = 90.0
+    write_table(tmp_path / "in.csv", values)
+    return values

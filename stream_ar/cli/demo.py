@@ -11,10 +11,10 @@ from threading import Thread
 
 import click
 
-from stream_ar.cli.arguments import Checked
+from stream_ar.cli.arguments import flags
 from stream_ar.cli.signals import stop_on_signals
 from stream_ar.errors import OperationError
-from stream_ar.options.base import whole
+from stream_ar.options.dashboard import DashboardOptions
 from stream_ar.options.simulation import SimulationOptions
 
 _RECORDING = SimulationOptions(signal="spacecraft", samples=40_000, loss=0.25, bursts=0.005)
@@ -23,8 +23,8 @@ _SECONDS, _SECONDS_WITH_DASHBOARD = 8, 120  # that the replay takes
 
 @click.command()
 @click.option("--dashboard", is_flag=True, help="Show it in a web page too, at a gentler pace.")
-@click.option("--port", type=Checked(whole(0, 65_535)), default=0, help="The page's port.")
-def demo(dashboard: bool, port: int) -> None:
+@flags("serving", DashboardOptions)
+def demo(dashboard: bool, serving: DashboardOptions) -> None:
     """Replay a lossy recording over ZeroMQ through the whole chain, and score the result."""
     with stop_on_signals() as stop, ExitStack() as stack:
         from stream_ar.cli.demo_view import DemoView
@@ -39,7 +39,8 @@ def demo(dashboard: bool, port: int) -> None:
         if dashboard:
             from stream_ar.dashboard.server import Dashboard
 
-            sinks.append(page := stack.enter_context(Dashboard(port=port)))
+            page = Dashboard(serving.port, serving.host, title="A simulated spacecraft")
+            sinks.append(stack.enter_context(page))
             click.echo(f"The dashboard is at {page.url}")
         truth, received = simulate(_RECORDING)
         recording = Path(stack.enter_context(tempfile.TemporaryDirectory()), "spacecraft.csv")

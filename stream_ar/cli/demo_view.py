@@ -61,7 +61,9 @@ class DemoView(Sink):
         self._live.stop()
         self._console.print(self._headline())
         if self._count > 2 * _WARM_UP:
-            self._console.print(self._scores(), self._coefficients(), *self._alert_lines())
+            self._console.print(
+                Group("", self._scores(), self._coefficients(), *self._alert_lines())
+            )
 
     def abort(self) -> None:
         self._live.stop()
@@ -111,7 +113,7 @@ class DemoView(Sink):
         return table
 
     def _coefficients(self) -> Table:
-        table = _table("AR coefficients beside the truth", "channel", "at sample", "found", "true")
+        table = _table("AR coefficients beside the truth", "channel", "sample", "found", "true")
         for c, sensor in enumerate(SPACECRAFT):
             for part, true in enumerate(sensor.models):
                 start, stop = (self._truth.stop * k // len(sensor.models) for k in (part, part + 1))

@@ -11,6 +11,7 @@ from typing import Any
 from stream_ar.errors import InputError
 from stream_ar.formats.ends import Source
 from stream_ar.messages import Block, Message, cut
+from stream_ar.runtime.checkpoint import WAY_OUT
 
 
 class Bookmarked(Source):
@@ -40,8 +41,7 @@ class Bookmarked(Source):
         if self._seen != goal:
             raise InputError(
                 f"{self._name} does not begin with the {goal['samples']:,} samples that the "
-                "checkpoint has seen, so it is another input; the checkpoint is left untouched; "
-                "move it away to start afresh"
+                f"checkpoint has seen, so it is another input; {WAY_OUT}"
             )
 
     def __iter__(self) -> Iterator[Message | None]:

@@ -10,7 +10,6 @@ from stream_ar.messages import Block
 from stream_ar.options.base import Options, settings_of
 from stream_ar.options.monitor import MonitorOptions
 from stream_ar.options.reconstructor import ReconstructorOptions
-from stream_ar.options.regressor import RegressorOptions
 from stream_ar.options.spectrum import SpectrumOptions
 from stream_ar.options.whitener import WhitenerOptions
 
@@ -20,7 +19,6 @@ NODES: dict[str, type[Options]] = {
     "BurgSpectrum": SpectrumOptions,
     "Whitener": WhitenerOptions,
     "Monitor": MonitorOptions,
-    "Regressor": RegressorOptions,
 }
 
 
@@ -40,6 +38,6 @@ def warm_up(chain: Sequence[Options]) -> None:
     noise = np.random.default_rng(0).standard_normal((300, 8))
     noise[::7] = np.nan
     for channels in (1, 8):  # one lane and eight are compiled apart
-        spare = build_chain([each for each in chain if not isinstance(each, RegressorOptions)])
+        spare = build_chain([each for each in chain if kind_of(each) != "Regressor"])
         spare.push(Block(noise[:, :channels]))
         spare.flush()

@@ -13,6 +13,7 @@ from stream_ar.errors import FormatError, InputError, OperationError
 from stream_ar.formats.atomic import replacing, writing
 
 _MAGIC, _VERSION = b"SARRUN", 1
+WAY_OUT = "the checkpoint is left untouched; move it away to start afresh"
 
 
 @dataclass(frozen=True)
@@ -32,29 +33,31 @@ def store(path: str, saved: Saved) -> None:
         file.write(codec.seal(_MAGIC, _VERSION, asdict(saved)))
 
 
-def load(path: str, settings: dict[str, Any]) -> Saved | None:
-    """The checkpoint at `path`, if there is one. One that does not fit is refused, untouched."""
-    way_out = "it is left untouched; move it away to start afresh"
+def load(path: str) -> Saved | None:
+    """The checkpoint at `path`, if there is one."""
     try:
         with open(path, "rb") as file:
             data = file.read(len(_MAGIC))
             data += file.read() if data == _MAGIC else b""
-        saved = Saved(**codec.unseal(_MAGIC, _VERSION, data, "checkpoint"))
+        return Saved(**codec.unseal(_MAGIC, _VERSION, data, "checkpoint"))
     except FileNotFoundError:
         return None
     except OSError as error:
         raise InputError(f"cannot read the checkpoint {path}: {error.strerror}") from None
     except (FormatError, TypeError) as error:
-        raise FormatError(f"{path}: {error}; {way_out}") from None
+        raise FormatError(f"{path}: {error}; {WAY_OUT}") from None
+
+
+def check_settings(path: str, saved: Saved, settings: dict[str, Any]) -> None:
+    """Refuse a checkpoint that was made with other settings."""
     # Compared as stored, where a tuple is a list. An option newer than the checkpoint is let be.
     now = codec.unpack(codec.pack(settings))
     for name, before in saved.settings.items():
         if now.get(name) != before:
             raise InputError(
-                f"the checkpoint {path} is from other settings: {name} was {before!r}, "
-                f"and is now {now.get(name)!r}; {way_out}"
+                f"{path} is from other settings: {name} was {before!r}, "
+                f"and is now {now.get(name)!r}; {WAY_OUT}"
             )
-    return saved
 
 
 @contextmanager

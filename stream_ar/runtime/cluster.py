@@ -100,7 +100,8 @@ def _absolute(job: Job) -> Job:
 
     inputs = [f.name for f in fields(job.reading) if f.metadata["rule"].metavar == PATH.metavar]
     return replace(
-        moved(job, "source"),
+        job,
+        source=os.path.abspath(job.source),
         reading=moved(job.reading, *inputs),
         outputs=moved(job.outputs, "file", "alerts"),
         upkeep=moved(job.upkeep, "checkpoint"),

@@ -78,9 +78,11 @@ def execute(
         stack.enter_context(tally)  # closed last, so that its summary follows any failure to close
         for sink in extra:
             stack.enter_context(sink)
+        saved = None
         if path:
             stack.enter_context(checkpoint.claimed(path))
-        saved = checkpoint.load(path, settings) if path else None
+            if saved := checkpoint.load(path):
+                checkpoint.check_settings(path, saved, settings)
         source = None if job.live else stack.enter_context(_open_file(job, saved))
         chain = stack.enter_context((elsewhere or _here)(job.chain, saved.chain if saved else None))
         if source is None:

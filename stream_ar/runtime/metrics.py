@@ -36,8 +36,8 @@ class _Collector:
         ]
         for name, help, value in counters:
             yield core.CounterMetricFamily(f"stream_ar_{name}", help, value)
-        for name, help, value in gauges:
-            yield core.GaugeMetricFamily(f"stream_ar_{name}", help, value)
+        for name, help, level in gauges:
+            yield core.GaugeMetricFamily(f"stream_ar_{name}", help, level)
         alerts = core.CounterMetricFamily("stream_ar_alerts", "Alerts raised.", labels=["kind"])
         for kind, count in dict(tally.alerts).items():
             alerts.add_metric([kind], count)

@@ -119,7 +119,7 @@ def _node(place: int, section: Any) -> Any:
         kind = NODES[choice(*NODES).check("node", section["node"])]
         if isinstance(model := section.get("model"), dict):
             check_keys(model, ["coefficients", "variance", "mean"])
-            section["model"] = ARModel(**{"coefficients": []} | model)
+            section["model"] = ARModel(model.pop("coefficients", []), **model)
         return _options(section, kind, also=("node",))[0]
 
 

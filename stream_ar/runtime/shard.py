@@ -38,7 +38,7 @@ def serve(invitation: Invitation, number: int) -> None:
 
 def _encoded(messages: Iterable[Message]) -> Frames:
     """Neighbouring blocks are joined, so that every shard's answer has the same outline."""
-    frames = []
+    frames: Frames = []
     for blocks, group in groupby(messages, lambda message: isinstance(message, Block)):
         alike = list(group)
         frames += map(wire.encode, [join(alike)] if blocks else alike)
