@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from stream_ar.formats.ends import Sink
-from stream_ar.formats.output import Output
+from stream_ar.formats.output import Output, is_gone
 from stream_ar.messages import Alert, Block, Message
 from stream_ar.timebase import Timebase, Timeline
 
@@ -15,14 +15,18 @@ from stream_ar.timebase import Timebase, Timeline
 class AlertLog(Sink):
     """Writes each alert at once: its time, index, channel, kind, strength and text.
 
-    `resume` is an earlier `position()`, from which the file carries on.
+    `resume` is an earlier `position()`, from which the file carries on. With `keep`, the alerts
+    that were logged after it stay, since a live link will not give them again.
     """
 
-    def __init__(self, path: str | Path, *, resume: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, path: str | Path, *, resume: Mapping[str, Any] | None = None, keep: bool = False
+    ) -> None:
         state = resume or {}
         self._timeline = Timeline(state.get("timebases", ()))
         self._rate: float = state.get("rate", 1.0)
-        self._output = Output(path, direct=True, resume=state.get("file"))
+        place = None if is_gone(path, keep) else state.get("file")
+        self._output = Output(path, direct=True, resume=place, keep=keep)
         self._closed = False
 
     def write(self, message: Message) -> None:

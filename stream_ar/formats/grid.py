@@ -200,7 +200,9 @@ class TimeGrid:
 
     def _place(self, time: Any, row: Floats) -> None:
         assert self._tracker
+        bias = self._tracker.bias
         slot, misfit = self._tracker.follow_one(time)
+        self.counts.rephased += self._tracker.bias != bias
         self._window.add(slot, misfit, row)
         self._placed(self._tracker, slot)
 

@@ -23,7 +23,9 @@ class Output:
     """A file, or stdout for "-", compressed if its name ends in .gz.
 
     It appears at `close`, unless it is `direct` or resumed. The first `reserve` bytes are left for
-    a header that `rewrite_header` keeps up to date.
+    a header that `rewrite_header` keeps up to date. Resuming drops what was written after the
+    position. With `keep`, the whole records among that stay, and `kept` counts them: lines, or
+    pieces of `record_bytes`.
     """
 
     def __init__(
@@ -32,9 +34,12 @@ class Output:
         *,
         direct: bool = False,
         resume: Mapping[str, Any] | None = None,
+        keep: bool = False,
         reserve: int = 0,
+        record_bytes: int = 0,
     ) -> None:
         self.name = "standard output" if str(path) == "-" else str(path)
+        self.kept = 0
         self._stack = ExitStack()
         self._compressed = self.name.lower().endswith(".gz")
         self._size, self._checksum, self._reserve = reserve, 0, reserve
@@ -50,6 +55,7 @@ class Output:
             with writing(self.name):
                 if resume and self._regular:
                     self._rewind(resume)
+                    self._carry_on(resume["tail"], record_bytes if keep else None)
                 elif reserve:
                     self._file.write(bytes(reserve))
         except BaseException:
@@ -74,9 +80,24 @@ class Output:
             self._count(part)
         if self._checksum != resume["checksum"]:
             raise self._not_the_same("holds something else")
+
+    def _carry_on(self, tail: bytes, record_bytes: int | None) -> None:
+        later = b"" if record_bytes is None else self._file.read()
+        if self._compressed:
+            later = _salvage(later)[len(tail) :]
+        if record_bytes:
+            self.kept = len(later) // record_bytes
+            later = later[: self.kept * record_bytes]
+        else:
+            self.kept = 0 if self._reserve else later.count(b"\n")
+            later = later[: later.rfind(b"\n") + 1 if self.kept else 0]
+        if not self._compressed:
+            self._count(later)
         self._file.truncate(self._size)
         self._file.seek(self._size)
-        self._tail += resume["tail"]
+        if self._compressed:
+            self.write(tail + later)
+            self.flush()
 
     def _not_the_same(self, fault: str) -> InputError:
         return InputError(
@@ -144,6 +165,22 @@ class Output:
         failure = InterruptedError()
         with suppress(OSError, OperationError):
             self._stack.__exit__(type(failure), failure, None)
+
+
+def is_gone(path: str | Path, keep: bool) -> bool:
+    """Whether a live run's output was moved away or emptied, so that it should begin anew."""
+    return keep and str(path) != "-" and not (os.path.isfile(path) and os.path.getsize(path))
+
+
+def _salvage(data: bytes) -> bytes:
+    """What can be read of gzip members, the last of which may be torn."""
+    parts = []
+    with suppress(zlib.error):
+        while data:
+            member = zlib.decompressobj(wbits=31)
+            parts.append(member.decompress(data))
+            data = member.unused_data
+    return b"".join(parts)
 
 
 def _member(data: bytearray) -> bytes:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from stream_ar import limits
 from stream_ar.errors import InputError
 from stream_ar.formats.files import read_file, write_file
-from stream_ar.formats.tables.writers import TableSink
+from stream_ar.formats.tables.sink import TableSink
 from stream_ar.messages import ARRAYS, Block, Break, End, Units, measured
 from stream_ar.options.base import check_keys
 from stream_ar.options.source import FileOptions

@@ -28,6 +28,7 @@ class Counts:
     crowded: int = 0  # of the duplicates: those with another time than the row that was kept
     differing: int = 0  # of the duplicates: those with the same time and other values
     shifted: int = 0  # rows more than a quarter of a step from their slot
+    rephased: int = 0  # times that the sampling jumped to another phase of the grid
 
 
 class Window:

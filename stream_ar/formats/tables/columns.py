@@ -55,3 +55,15 @@ def companions(names: Sequence[str]) -> dict[str, tuple[str, list[str]]]:
         if f"{name}_filled" in known
         for derived in [{f"{name}_std", f"{name}_filled", f"{name}_whitened"}]
     }
+
+
+def distinct_names(given: Sequence[str]) -> list[str]:
+    """An input's names, with `column3` for a third that has none, and a number for a repeat."""
+    taken, names, numbers = set(given), dict[str, None](), dict[str, int]()
+    for place, name in enumerate(given, 1):
+        base = new = name or f"column{place}"
+        while new in names or (new != name and new in taken):
+            numbers[base] = numbers.get(base, 1) + 1
+            new = f"{base}_{numbers[base]}"
+        names[new] = None
+    return list(names)

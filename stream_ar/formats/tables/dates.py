@@ -63,6 +63,8 @@ _FORMS = (
     rf"{_YEAR}[-/m](?P<month>00)",
     rf"(?P<month>00?)/{_YEAR}",
     rf"{_NAME}[-/ ]{_YEAR}",
+)
+_CLOCK_FORMS = (
     r"(?P<minute>00?):(?P<second>00)\.(?P<fraction>0+)",
     rf"(?P<hour>0{{1,4}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?{_HALF}{_ZONE}",
     rf"(?P<hour>00?)\.(?P<minute>00)\.(?P<second>00){_FRACTION}{_HALF}",
@@ -76,6 +78,12 @@ _NUMERIC_FORMS = (
     rf"{_YEAR}(?P<doy>000)(?:\.(?P<day_fraction>0+))?",
     rf"{_YEAR}(?P<month>00)",
 )
+# What a column is expected to hold settles 10.11.12, which is a date or a clock time.
+_EXPECTED = {
+    "date": _FORMS + _CLOCK_FORMS,
+    "clock": _CLOCK_FORMS + _FORMS,
+    "digits": _NUMERIC_FORMS,
+}
 _WORDS = ("name", "half", "zone", "sign", "mark", "between")
 
 
@@ -94,9 +102,9 @@ class Moments:
 
 
 @lru_cache(maxsize=1024)
-def _match(shape: str, numeric: bool) -> re.Match[str] | None:
+def _match(shape: str, expected: str) -> re.Match[str] | None:
     if len(shape) <= _LONGEST and "0" in shape:
-        for form in _NUMERIC_FORMS if numeric else _FORMS:
+        for form in _EXPECTED[expected]:
             if found := re.fullmatch(f" *{form} *", shape, re.IGNORECASE | re.ASCII):
                 return found
     return None
@@ -104,17 +112,17 @@ def _match(shape: str, numeric: bool) -> re.Match[str] | None:
 
 def fields_of(cell: str) -> dict[str, str]:
     """The fields of a date or a clock time, by name. Empty if the cell is neither."""
-    found = _match(cell.translate(_SHAPE), False) if len(cell) <= _LONGEST else None
+    found = _match(cell.translate(_SHAPE), "date") if len(cell) <= _LONGEST else None
     if found is None:
         return {}
     return {name: cell[slice(*found.span(name))] for name, x in found.groupdict().items() if x}
 
 
-def parse_dates(cells: Sequence[str], order: str = "dmy", numeric: bool = False) -> Moments:
-    """Read a column. `order` is that of 01/02/03, and `numeric` reads forms such as 20240131."""
+def parse_dates(cells: Sequence[str], order: str = "dmy", expected: str = "date") -> Moments:
+    """Read a column of "date", "clock" or "digits" (20240131). `order` is that of 01/02/03."""
     count = len(cells)
     moments = Moments(np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, bool))
-    groups = [(m, rows) for shape, rows in _by_shape(cells) if (m := _match(shape, numeric))]
+    groups = [(m, rows) for shape, rows in _by_shape(cells) if (m := _match(shape, expected))]
     moments.dated = any({"year", "last"} & {*found.groupdict()} for found, _ in groups)
     for found, rows in reversed(groups):  # so that the first row has the last word on the form
         if moments.dated != bool({"year", "last"} & {*found.groupdict()}):
