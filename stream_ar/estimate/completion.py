@@ -7,6 +7,7 @@ smooth fill it is no evidence for anything, and only the measured samples move t
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Completion:
         edges = np.concatenate([[0], measured[1:], [len(self._x)]])
         tiles = ranks // max(1, window // _TILES)
         bounds = np.flatnonzero(np.diff(tiles, prepend=-1, append=-1)).tolist()
-        for first, last in zip(bounds, bounds[1:], strict=False):
+        for first, last in pairwise(bounds):
             centre = (ranks[first] + ranks[last - 1]) // 2
             low = min(max(centre - window // 2, 0), len(measured) - window)
             span = slice(edges[low], edges[low + window])

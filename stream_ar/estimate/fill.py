@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 _ROUNDS = 4  # of fitting and drawing at the final order
 _DRAWN_SAMPLES = 200_000  # a shorter record is completed several times over for each fit
 _BREAK = 1000  # lost samples that stand for a break
+_ROUNDING = 1e-15
 _ALL = slice(None)
 
 
@@ -137,7 +138,8 @@ def _baseline(x: Floats) -> tuple[Floats, float]:
     # A stationary model would pull a gap at either end of a ramp back towards its middle.
     if len(where) < 5 or np.var(rest - slope * times[where]) > 0.5 * np.var(rest):
         slope = 0.0
-    return level + size * (centre + slope * times), size * np.std(rest - slope * times[where])
+    left = float(np.std(rest - slope * times[where]))
+    return level + size * (centre + slope * times), size * left if left > _ROUNDING else 0.0
 
 
 def _fitted(
@@ -154,7 +156,8 @@ def _fitted(
     )
     completion = Completion(x, first, np.random.default_rng(0))
     draws = min(max(_DRAWN_SAMPLES // len(x), 1), 8)
-    rounds = [(rung, 1) for rung in ladder(order)[:-1]] + [(order, draws)] * _ROUNDS
+    rungs = [rung for rung in ladder(order)[-3::-2] if rung > first.order][::-1]
+    rounds = [(rung, 1) for rung in rungs] + [(order, draws)] * _ROUNDS
     for each in progress.track(rounds, "Fitting"):
         conditional = completion.fit(*each)
     return completion.fit_locally(order, window, _ROUNDS) if window else [(conditional, _ALL, _ALL)]

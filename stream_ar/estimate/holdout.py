@@ -42,10 +42,13 @@ def choose(
         (rung, 0): np.concatenate([trial.stationary(rung) for trial in trials])
         for rung in progress.track(rungs, "Choosing the order")
     }
+    # The first model's order has a criterion behind it, so a lower one has to earn its place.
+    errors = dict(sorted(errors.items(), key=lambda item: item[0][0] < first.order))
     best = _simplest(errors) if order is None else (order, 0)
     if window == 0:
         return best
-    orders = [best[0]] if order is not None else [r for r in rungs if r <= best[0]][::-2][:4]
+    tries = 1 if count > _LONG_RECORD and not window else 4
+    orders = [best[0]] if order is not None else [r for r in rungs if r <= best[0]][::-2][:tries]
     if window:
         errors, local = {}, [(each, window) for each in orders]
     else:
@@ -122,12 +125,12 @@ def _highest_order(x: Floats, first: ARModel, count: int) -> int:
         near = (before[order:] - before[:-order]).astype(float)  # the band's width at each sample
         if near @ (near + 60) <= max(_WORK[0], _WORK[1] * len(x)):
             break
-    if count > _LONG_RECORD:
-        # Here the prediction error is a sure guide to whether high orders have anything to add.
-        completed = x.copy()
-        completed[lost] = Conditional(x, first).draw(np.random.default_rng(0))
-        order = min(order, 2 * burg(completed, max_order=order, criterion="bic").order + 2)
-    return order
+    # Orders far beyond any that lowers the prediction error are not worth their time.
+    completed = x.copy()
+    completed[lost] = Conditional(x, first).draw(np.random.default_rng(0))
+    criterion = "bic" if count > _LONG_RECORD else "aic"
+    useful: int = burg(completed, max_order=order, criterion=criterion).order
+    return min(order, ladder(4 * useful + 32)[-2])
 
 
 def _windows(order: int, count: int) -> list[int]:

@@ -189,7 +189,7 @@ class PacketDecoder(Decoder):
         self._zero = stamps.zero_of(self.time, options.epoch or layout.epoch)
         columns, sound = layout.decode(packets, list(self.time))
         times = stamps.seconds_of(columns, list(self.time.values()), self._zero)
-        pace = pace_of(packets.counts[sound], times, options.count_step)
+        pace = pace_of(packets.counts[sound], times, options.count_step or step_of(packets.counts))
         self._pace = pace = Pace(*state["pace"]) if state else pace
         if self.time and not pace.period and len(times) > 1:
             log.warning("%s does not advance like a clock, so it is not used", "+".join(self.time))

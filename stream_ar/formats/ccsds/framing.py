@@ -145,11 +145,17 @@ class Framer:
         signatures, sizes = found.signatures, found.sizes[1:]
         steps, distances = np.diff(found.counts) % COUNTS, np.diff(found.starts)
         follows = (np.diff(signatures) == 0) & (steps > 0) & (steps <= 100)
-        # A counter inside the packets can pass for a header, but seldom for one that fills the gap.
         follows &= (sizes <= distances) & (distances <= 4 * sizes)
         steady = follows[1:] & follows[:-1] & (steps[1:] == steps[:-1])
-        for signature in np.unique(signatures[2:][steady]).tolist():
-            self._learn(signature)
+        # A counter inside the packets can pass for the header of smaller ones.
+        covered = np.zeros(2 * LOOKAHEAD, np.bool_)
+        likely = {*signatures[2:][steady].tolist()} | self._familiar & {*signatures.tolist()}
+        for signature in sorted(likely, key=_size, reverse=True):
+            starts = found.starts[signatures == signature] - at
+            if covered[starts].mean() < 0.5:
+                self._learn(signature)
+                for start in starts.tolist():
+                    covered[start : start + _size(signature)] = True
 
     def _learn(self, signature: int) -> None:
         self._identities.add(signature >> 16)

@@ -42,9 +42,8 @@ def step_of(counts: Indices) -> int:
     return next(step for step in divisors if np.mean(moves % step == 0) > 0.98)
 
 
-def pace_of(counts: Indices, times: Floats, step: int | None) -> Pace:
-    """The pace of packets in their order of arrival. `step` is inferred if None."""
-    step = step or step_of(counts)
+def pace_of(counts: Indices, times: Floats, step: int) -> Pace:
+    """The pace of packets in their order of arrival."""
     slots, seconds = differences(counts) / step, np.diff(times)
     usable = (slots >= 1) & np.isfinite(seconds)
     slots, seconds = slots[usable], seconds[usable]
@@ -56,7 +55,7 @@ def pace_of(counts: Indices, times: Floats, step: int | None) -> Pace:
     if not regular:  # packets in bursts, or a clock that is coarser than they are frequent
         if np.mean(seconds < 0) > 0.1 or not (seconds > 0).any():
             return Pace(step)
-        close = (seconds >= 0) & (seconds <= 100 * np.median(seconds[seconds > 0]))
+        close = (seconds >= 0) & (seconds <= 10 * np.quantile(seconds[seconds > 0], 0.97))
     slots, seconds = slots[close], seconds[close]
     period = float(seconds.sum() / slots.sum())
     wander = float(np.ptp(np.cumsum(np.append(0, seconds - period * slots))))

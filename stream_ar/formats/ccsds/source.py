@@ -18,7 +18,7 @@ from stream_ar import limits
 from stream_ar.errors import InputError
 from stream_ar.formats.ccsds.decoder import PacketDecoder
 from stream_ar.formats.ccsds.framing import IDLE_APID, Framer, Packets
-from stream_ar.formats.ccsds.pace import pace_of
+from stream_ar.formats.ccsds.pace import Pace, step_of
 from stream_ar.formats.ccsds.sequence import Sequencer
 from stream_ar.formats.ccsds.timing import Timing
 from stream_ar.formats.ends import Source
@@ -159,7 +159,7 @@ def _count(tally: _Tally, packets: Packets, step: int | None) -> None:
     counts = packets.counts
     times = np.full(len(counts), np.nan)
     if not tally.sequencer:
-        pace = pace_of(counts, times, step)
+        pace = Pace(step or step_of(counts))
         timing = Timing(("",), 1.0, pace, dated=False)
         tally.step, tally.sequencer = pace.step, Sequencer(pace, timing, 1, 0, live=False)
     tally.packets += len(counts)
@@ -174,7 +174,7 @@ def _batches(path: str | Path, reject: Callable[[str], None]) -> Iterator[Packet
     framer, rest = Framer(reject), b""
     with ExitStack() as stack:
         file: Any = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
-        if file.peek(2)[:2] == b"\x1f\x8b":
+        if file.peek(3)[:3] == b"\x1f\x8b\x08":
             file = stack.enter_context(gzip.open(file))
         while data := _read(file, path):
             rest += data
