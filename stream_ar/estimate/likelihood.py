@@ -8,15 +8,20 @@ from numpy.typing import ArrayLike
 
 from stream_ar import progress
 from stream_ar.errors import InputError
+from stream_ar.estimate.burg import each_channel, rescaled, standardise
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.surface import Place, Surface, coefficients_of
 from stream_ar.kernels.levinson import step_down
 from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.options.base import optional, whole
-from stream_ar.samples import Floats, as_samples
+from stream_ar.samples import Floats
 
-_ORDERS = whole(0, 256)
+HIGHEST_ORDER = 256
+
+_ORDERS = whole(0, HIGHEST_ORDER)
+_USUAL_ORDER = 10
+_SCOUTED = 10_000  # measured samples of a long record on which false minima are told apart
 _PENALTY = 3.0  # for each coefficient: GIC(p, 3), the paper's equation 7
 _AMPLE = 20  # unbroken stretches a coefficient, from which Burg's method finds the right valley
 _ROUGH = 1e-2  # of -2 log L: close enough to compare minima
@@ -41,38 +46,35 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
     """
     order = optional(_ORDERS).check("order", order)
     max_order = _ORDERS.check("max_order", max_order)
-    channels = as_samples(y).T
-    if np.ndim(y) == 1:
-        return _fit(channels[0], order, max_order, "y")
-    return tuple(_fit(x, order, max_order, f"column {c} of y") for c, x in enumerate(channels))
+    models = each_channel(y, lambda x: _fit(x, order, max_order))
+    return models[0] if np.ndim(y) == 1 else models
 
 
-def _fit(y: Floats, order: int | None, max_order: int, name: str) -> ARModel:
-    values = y[~np.isnan(y)]
-    if not len(values):
-        raise InputError(f"{name} has no measured samples, so there is nothing to fit")
-    if order is not None and order > (highest := max(0, len(values) - 2)):
+def starves_burg(lattice: Lattice, order: int | None = None) -> bool:
+    """Whether losses leave too few unbroken stretches for `order`, or for a usual one."""
+    order, count = _USUAL_ORDER if order is None else order, int(lattice.lengths.sum())
+    if not order or len(lattice.lengths) == 1:
+        return False
+    return bool(lattice.terms(order)[-1] < max(1, min(_AMPLE * (order + 1), (count - order) / 4)))
+
+
+def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
+    x, centre, scale = standardise(y)
+    count = int(np.count_nonzero(~np.isnan(x)))
+    if order is not None and order > (highest := max(0, count - 2)):
         raise InputError(
-            f"order={order} is too high for the {len(values)} measured samples of {name}; "
+            f"order={order} is too high for {count} measured samples; "
             f"the highest order possible is {highest}"
         )
-    if values.min() == values.max():
-        return ARModel(np.zeros(order or 0), 0.0, float(values[0]))
-    if np.abs(values).max() > 1e150:
-        raise InputError(
-            f"{name} holds {values[np.abs(values).argmax()]:g}, too large for a variance; "
-            "mark corrupt samples as NaN, or change the unit"
-        )
-    centre = float(values.mean())
-    scale = float(np.abs(values - centre).max())
-    scale *= float(((values - centre) / scale).std())
-    search = _Search(Surface((y - centre) / scale))
-    highest = min(max_order, (len(values) - 1) // 3)
+    if not scale:
+        return ARModel(np.zeros(order or 0), 0.0, centre)
+    search = _Search(Surface(x))
+    highest = min(max_order, (count - 1) // 3)
     start = search.select(highest) if order is None else search.start(order)
     best = search.surface.descend(start, restricted=True)
     a = np.zeros(best.order)
     sound_coefficients(np.tanh(best.point[:-1]), a, np.empty(best.order))
-    return ARModel(a, best.variance * scale**2, centre + scale * float(best.point[-1]))
+    return ARModel(a, rescaled(best.variance, scale), centre + scale * float(best.point[-1]))
 
 
 class _Search:
@@ -92,10 +94,13 @@ class _Search:
 
     def _climb(self, highest: int) -> list[Place]:
         """The minimum of each order, from the order below and then from the order above."""
-        places = [self._deepest([np.zeros(1)])]
+        places, scouted = [self._deepest([np.zeros(1)])], self._scout(highest)
         for order in progress.track(range(1, highest + 1), "Likelihood"):
             starts = [np.insert(places[-1].point, -1, 0.0), self._burg(order)]
             if self._has_stretches(order):
+                places.append(self._deepest(self._most_promising(np.array(starts), 1)))
+            elif scouted:
+                starts[1] = scouted[order].point
                 places.append(self._deepest(self._most_promising(np.array(starts), 1)))
             else:
                 places.append(self._hop(self._deepest(starts)))
@@ -108,6 +113,15 @@ class _Search:
                 again = self._deepest([np.delete(places[order + 1].point, -2)])
                 places[order] = min(places[order], again, key=lambda at: at.cost)
         return places
+
+    def _scout(self, highest: int) -> list[Place]:
+        """The minima on the densest part of a long, broken record; nothing for any other."""
+        times = self.surface.times
+        if len(times) < 2 * _SCOUTED or self._has_stretches(highest):
+            return []
+        first = int(np.argmin(times[_SCOUTED:] - times[:-_SCOUTED]))
+        part = self.surface.x[times[first] : times[first + _SCOUTED]]
+        return _Search(Surface(part))._climb(highest)
 
     def _hop(self, best: Place) -> Place:
         """Leave a false minimum.

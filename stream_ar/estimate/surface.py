@@ -15,7 +15,7 @@ from stream_ar.kernels.lanes import WIDTH, aligned_zeros
 from stream_ar.kernels.levinson import step_up
 from stream_ar.samples import Floats
 
-_ARFIL_SHARE = 0.1  # with fewer samples remaining, ARFIL is the faster
+_ARFIL_SHARE = 0.15  # with fewer samples remaining, ARFIL is the faster
 _EDGE = 15.0  # of arctanh(k): 1 - k is 2e-13 there
 _NUDGE = 1e-6
 _MEAN_REACH = 3.0
@@ -49,7 +49,11 @@ class Surface:
         self.x, self.values = x[times[0] : times[-1] + 1], x[times]
         self.times = times - times[0]
         self.share = len(times) / len(self.x)
-        self.method = method or ("arfil" if self.share < _ARFIL_SHARE else "kalman")
+        # Dense passes between long silences suit the Kalman filter, which skips what it forgets.
+        sparse = self.share < _ARFIL_SHARE and 2 * np.count_nonzero(np.diff(times) == 1) < len(
+            times
+        )
+        self.method = method or ("arfil" if sparse else "kalman")
 
     def costs(self, points: Floats) -> Floats:
         """-2 log L, less a constant, at each row of `points`."""

@@ -60,9 +60,9 @@ class Whitener(WhitenerOptions, Node):
         if isinstance(message, Break):
             self._filters.restart()
             self.state["count"] = 0
-        elif isinstance(message, Spectrum) and self.model is None:
-            if not _same_models(message, self.state["spectrum"]):
-                self.state.update(spectrum=_own_copy(message), stale=True)
+        following = isinstance(message, Spectrum) and self.model is None
+        if following and not _same_models(message, self.state["spectrum"]):
+            self.state.update(spectrum=_own_copy(message), stale=True)
         return [message]
 
     def _switch(self, spectrum: Spectrum, channels: tuple[str, ...]) -> None:
