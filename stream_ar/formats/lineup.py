@@ -68,12 +68,10 @@ class Lineup:
             self._queue.appendleft(cut(first, limit, first.stop))
             return cut(first, first.start, limit)
         run, stop, arrays = [first], first.stop, _arrays(first)
-        while self._queue:
-            block = self._queue[0]
-            if not isinstance(block, Block) or block.start != stop or _arrays(block) != arrays:
+        while self._queue and isinstance(block := self._queue[0], Block) and block.stop <= limit:
+            if len(block.values) and _arrays(block) != arrays:
                 break
-            if block.stop > limit:
-                break
+            run += lost_blocks(stop, block.start, block.rate, block.channels)
             run.append(self._queue.popleft())
             stop = block.stop
         return join(run)

@@ -5,8 +5,9 @@ import os
 import re
 import socket
 from dataclasses import dataclass
+from typing import Any
 
-from stream_ar.errors import InputError
+from stream_ar.errors import InputError, OperationError
 
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+]+)://(.*)", re.DOTALL)
 _HOST_AND_PORT = re.compile(
@@ -46,6 +47,13 @@ class Address:
     def family(self) -> socket.AddressFamily:
         """IPv6 for an address written as one, and IPv4 for any other."""
         return socket.AF_INET6 if ":" in self.host else socket.AF_INET
+
+    def resolve(self) -> Any:
+        """The host and the port as a socket takes them, or an error if there is no such host."""
+        try:
+            return socket.getaddrinfo(self.host, self.port, self.family)[0][4]
+        except (OSError, UnicodeError) as error:
+            raise OperationError(f"cannot find the host of {self}: {error}") from None
 
 
 def is_address(text: str) -> bool:

@@ -7,6 +7,7 @@ import struct
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from ipaddress import ip_address
 from typing import Any
 
 import zmq
@@ -45,6 +46,8 @@ class ZmqInlet:
                 f"{address} is for a publisher, which binds; a subscriber connects to its host, "
                 f"such as tcp://127.0.0.1:{address.port}"
             )
+        if address.scheme == "tcp":
+            address.resolve()  # ZeroMQ would try a misspelt host for ever
         self._address, self._options, self._reject = address, options, reject
         self._complaints = Complaints()
         self._connections = self._failures = 0
@@ -163,6 +166,8 @@ class UdpInlet:
     def __init__(self, address: Address, options: LinkOptions, wait: float) -> None:
         if options.server_key or options.topic:
             raise InputError(f"{address} is UDP, which has no keys or topics; use tcp://")
+        if not address.wildcard and ip_address(address.resolve()[0]).is_multicast:
+            raise InputError(f"{address} is a multicast group; send to this machine's own address")
         self._wait = wait
         self._socket: Any = socket.socket(address.family, socket.SOCK_DGRAM)
         with suppress(OSError):  # the system grants what it will

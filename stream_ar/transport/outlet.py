@@ -12,7 +12,7 @@ from contextlib import suppress
 import zmq
 
 from stream_ar import limits
-from stream_ar.errors import InputError, OperationError
+from stream_ar.errors import InputError
 from stream_ar.formats.decoder import Complaints
 from stream_ar.formats.encoder import Encoder, Parcel
 from stream_ar.options.link import PublishOptions
@@ -156,11 +156,7 @@ class UdpOutlet(Outlet):
             raise InputError(f"{address} is UDP, which cannot be encrypted; use tcp://")
         if address.wildcard:
             raise InputError(f"{address} must name the host that the datagrams are to go to")
-        try:
-            found = socket.getaddrinfo(address.host, address.port, address.family)
-        except (OSError, UnicodeError) as error:
-            raise OperationError(f"cannot find the host of {address}: {error}") from None
-        self._address, self._target = address, found[0][4]
+        self._address, self._target = address, address.resolve()
         self._socket = socket.socket(address.family, socket.SOCK_DGRAM)
         self._socket.settimeout(WAIT_SECONDS)
         self._complaints = Complaints()

@@ -73,9 +73,9 @@ class Publisher(Sink):
         with self._lock:
             patient = self._encoder.patient = self._patient()
             if not isinstance(message, Block):
+                self._publish(message, patient)
                 if isinstance(message, End):
                     self._end = message
-                self._publish(message, patient)
             elif len(message.values) == 1:
                 self._publish(message, patient)
             else:
@@ -124,7 +124,9 @@ class Publisher(Sink):
             self._outlet.close(lambda: time.monotonic() < until)
 
     def _publish(self, message: Message, patient: bool) -> None:
-        if not isinstance(message, Health) and (patient or not self._started):
+        # A subscriber that leaves when only the end is still to come has missed nothing.
+        awaits = not self._started or (patient and not isinstance(message, End))
+        if awaits and not isinstance(message, Health):
             self._await_subscribers()
         parcels = self._encoder.encode(message, self._outlet.topics)
         self._queue(parcels, essential=isinstance(message, Block | End))
@@ -235,7 +237,7 @@ class Publisher(Sink):
         self._wait_while(lambda: bool(self._backlog))
         if self._backlog or self._forced:
             # The end says how much was sent, so it goes even where nothing else has room.
-            self.dropped += max(0, len(self._backlog) - len(self._outlet.topics))
+            self.dropped += max(0, len(self._backlog) - 1)
             self._backlog.clear()
             self._backlog_bytes = 0
             self._outlet.make_room()

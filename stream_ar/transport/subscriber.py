@@ -54,7 +54,7 @@ class Subscriber(Source):
             raise InputError(
                 f"the checkpoint is of a {saved['format']} stream, and this one is {self._format}"
             )
-        self._settled = self._format is not None
+        self._settled: bool = bool(chosen_format(options)) or saved.get("settled", False)
         self._decoder = make_decoder(self._format, options, saved.get("decoder"))
         self._decoder.counts = Counts(**saved.get("counts", {}))
         self._selection = Selection(options.channels)
@@ -98,6 +98,7 @@ class Subscriber(Source):
     def position(self) -> dict[str, Any]:
         return {
             "format": self._format,
+            "settled": self._settled,
             "decoder": self._decoder.position(),
             "counts": asdict(self._decoder.counts),
             "lineup": self._lineup.position(),

@@ -83,6 +83,7 @@ def strict(text):
         lambda row: ("t", msgpack.packb(row)),
         lambda row: msgpack.packb({key.encode(): value for key, value in row.items()}),
         lambda row: [row],
+        lambda row: ("stray" if row["x"] == 1 else "usual", row) if row["x"] % 2 else row,
         lambda row: {key: [value] for key, value in row.items()},
         lambda row: {key: str(value) for key, value in row.items()},
         lambda row: row | {"mode": "nominal"},

@@ -97,7 +97,8 @@ def story():
 def test_every_message_comes_in_its_place(stored):
     reader = Reader()
     frames = msgpack.unpackb(SAMPLE.read_bytes()) if stored else frames_of([*story(), End(13)])
-    *got, tail = reader.feed(frames)
+    got = reader.feed(frames[:-1])
+    [tail] = reader.feed(frames[-1:])
     assert [codec.pack(each) for each in got] == [codec.pack(each) for each in story()]
     assert (tail.start, tail.stop) == (11, 13) and np.isnan(tail.values).all()
     assert reader.decoder.ended and not reader.decoder.counts.malformed
@@ -222,6 +223,13 @@ def test_a_deadline_gives_up_samples_on_time_and_counts_them_if_they_come():
     assert outline(reader.give(reader.decoder.idle(100.81))) == [(4, 6)]
     assert samples(reader.feed(frames[4:], now=100.82)).values[:, 0].tolist() == [6, 7]
     assert (reader.decoder.counts.late, reader.decoder.counts.duplicates) == (3, 0)
+
+
+def test_a_datagram_that_was_overtaken_is_late_and_no_duplicate():
+    description, first, second, third = frames_of(ramp(0, 3))
+    reader = Reader()
+    assert outline(reader.feed([description, first, third, second])) == [(0, 3)]
+    assert (reader.decoder.counts.late, reader.decoder.counts.duplicates) == (1, 0)
 
 
 def test_a_deadline_allows_for_a_sender_of_long_blocks():

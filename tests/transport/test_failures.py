@@ -66,6 +66,16 @@ def test_a_subscriber_is_told_that_it_cannot_connect_to_a_wildcard():
         subscriber("tcp://*:5555")
 
 
+def test_a_host_that_does_not_exist_is_an_error_and_no_endless_wait(address, monkeypatch):
+    def unknown(*arguments):
+        raise socket.gaierror(socket.EAI_NONAME, "Name or service not known")
+
+    link = address()
+    monkeypatch.setattr(socket, "getaddrinfo", unknown)
+    with pytest.raises(OperationError, match="cannot find the host"):
+        subscriber(link)
+
+
 def test_an_unknown_format_names_the_known_ones(address):
     with pytest.raises(InputError, match="native, json, ccsds, gnuradio, msgpack"):
         subscriber(address(), format="csv")

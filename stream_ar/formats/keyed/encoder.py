@@ -25,6 +25,7 @@ from stream_ar.messages import ARRAYS, Alert, Block, End, Estimate, Health, Mess
 from stream_ar.timebase import Timebase, Timeline
 
 _VALUES_AT_ONCE = 4096
+_TIMES_AHEAD = 256
 
 Payload = dict[str, Any]
 
@@ -37,6 +38,7 @@ class KeyedEncoder(Encoder):
         self._dump: Callable[[Payload], bytes] = orjson.dumps if language == "json" else _pack
         self._timeline = Timeline((resume or {}).get("timebases", ()))
         self._rate = 1.0
+        self._ahead: tuple[int, list[float]] = (0, [])  # the times from an index on
         self._layout: tuple[tuple[str, ...], list[str]] = ((), [])
         self._keys: list[str] = []
 
@@ -64,6 +66,7 @@ class KeyedEncoder(Encoder):
                 return SAMPLES, self._samples(message)
             case Timebase():
                 self._timeline.add(message)
+                self._ahead = (0, [])
             case Alert():
                 return ALERTS, iter([self._stamp(message.index) | asdict(message)])
             case Spectrum():
@@ -113,11 +116,15 @@ class KeyedEncoder(Encoder):
             }
 
     def _stamp(self, index: int) -> Payload:
-        return {"timestamp": self._seconds(index, 1)[0], "index": index}
+        return {"timestamp": self._timeline.seconds(index, 1, self._rate).item(), "index": index}
 
     def _seconds(self, start: int, count: int) -> list[float]:
-        seconds: list[float] = self._timeline.seconds(start, count, self._rate).tolist()
-        return seconds
+        """The times of some samples. Many cost little more than one, so some are kept for later."""
+        first, times = self._ahead
+        if not first <= start <= first + len(times) - count:
+            seconds = self._timeline.seconds(start, max(count, _TIMES_AHEAD), self._rate)
+            first, times = self._ahead = start, seconds.tolist()
+        return times[start - first : start - first + count]
 
 
 def _pack(payload: Payload) -> bytes:

@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -93,12 +93,7 @@ def learn(entries: Sequence[Entry], options: TableOptions) -> Schema | None:
     topics_of = _numeric_keys(entries, time_keys, options)
     derived = companions(list(topics_of))
     spare = {key for _, keys in derived.values() for key in keys}
-    found = [
-        f"{topic}.{key}" if len(topics) > 1 and topic else key
-        for key, topics in topics_of.items()
-        for topic in topics
-        if key not in spare
-    ]
+    found = [name for key in topics_of if key not in spare for name in _names(key, topics_of[key])]
     channels = list(dict.fromkeys(options.channels or found))
     if clock is None or not channels:
         return None
@@ -117,6 +112,12 @@ def learn(entries: Sequence[Entry], options: TableOptions) -> Schema | None:
         "ignored": list(spare),
     }
     return Schema(state, options)
+
+
+def _names(key: str, topics: Counter[str]) -> list[str]:
+    """The key itself, or a name for each topic if several keep sending it."""
+    regular = [topic for topic in topics if topic and topics[topic] >= min(2, max(topics.values()))]
+    return [f"{topic}.{key}" for topic in regular] if len(regular) > 1 else [key]
 
 
 def _find_time(entries: Sequence[Entry], given: tuple[str, ...]) -> tuple[str, ...]:
@@ -165,19 +166,19 @@ def _find_clock(entries: Sequence[Entry], keys: tuple[str, ...]) -> Clock | None
 
 def _numeric_keys(
     entries: Sequence[Entry], time_keys: tuple[str, ...], options: TableOptions
-) -> dict[str, list[str]]:
+) -> dict[str, Counter[str]]:
     """The keys that hold numbers, or so far nothing, each with the topics that it came under."""
-    topics_of: dict[str, dict[str, None]] = defaultdict(dict)
+    topics_of: dict[str, Counter[str]] = defaultdict(Counter)
     numeric, worded = set(), set()
     for topic, record in entries:
         for key, value in record.items():
-            topics_of[key][topic] = None
+            topics_of[key][topic] += 1
             if _number(value) is not None:
                 numeric.add(key)
             elif not _means_lost(value, options.missing):
                 worded.add(key)
     return {
-        key: list(topics)
+        key: topics
         for key, topics in topics_of.items()
         if key not in time_keys and (key in numeric or key not in worded)
         if not _stands_in_for_a_number(key, numeric, entries)

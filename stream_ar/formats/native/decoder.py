@@ -42,6 +42,7 @@ class NativeDecoder(Decoder):
         self._arrived = -1  # the index that the publisher has been seen to reach
         self._next = -1  # the index that we have reached, which a deadline can push beyond that
         self._restarted = False  # a new publisher has yet to say where its indices start
+        self._gap = range(0)  # the latest, which a datagram that was overtaken belongs in
         self._first = -1
         self._reports = -1
         self._channels: tuple[str, ...] = ()
@@ -53,8 +54,8 @@ class NativeDecoder(Decoder):
         self._former: Timebase | None = None  # the last one passed on, in our indices
         self._held: deque[tuple[wire.Header, bytes]] = deque()  # frames that await a description
         self._held_bytes = 0
-        self._pace: tuple[float, int] | None = None  # when the last block came, and where the
-        # next one of its size ends
+        # When the last block came, and where the next one of its size would end.
+        self._pace: tuple[float, int] | None = None
         if resume:
             vars(self).update({f"_{name}": resume[name] for name in _SAVED})
             self._channels, self._former = tuple(resume["channels"]), resume["timebase"]
@@ -106,6 +107,7 @@ class NativeDecoder(Decoder):
             self._restarted = True
         self._stream, self._tag, self._told, self._changes = stream, 0, {}, []
         self._arrived = self._next = self._first = self._reports = self._spectrum = -1
+        self._gap, self._pace = range(0), None
         self._held.clear()
         self._held_bytes = 0
         return out
@@ -160,12 +162,12 @@ class NativeDecoder(Decoder):
         start, stop = header.start, block.stop
         self.sent = header.sent or None
         if start < self._arrived:
-            self.counts.duplicates += min(stop, self._arrived) - start
+            self._discard(min(stop, self._arrived) - start, late=start in self._gap)
             if stop <= self._arrived:
                 return
         if start != self._next or self._changes:
             self._reach(max(start, self._arrived), out)
-            self.counts.late += min(stop, self._next) - self._arrived
+            self._discard(min(stop, self._next) - self._arrived, late=True)
             block = cut(block, self._next, stop)
         if header.reports != self._reports:
             self._count_reports(header.reports)
@@ -174,6 +176,13 @@ class NativeDecoder(Decoder):
         if stop > self._next:
             out.append(amend(block, start=block.start + self._offset) if self._offset else block)
             self._next = stop
+
+    def _discard(self, count: int, late: bool) -> None:
+        if not late:
+            self.counts.duplicates += count
+        elif count:
+            self.counts.late += count
+            self.complaints.warn("dropped %d samples that came too late", count)
 
     def _take_report(self, header: wire.Header, frame: bytes, out: list[Message]) -> None:
         aside = header.flags & wire.ASIDE
@@ -278,7 +287,7 @@ class NativeDecoder(Decoder):
                 index - self._next,
                 self._next + self._offset,
             )
-            self._next = index
+            self._gap, self._next = range(self._next, index), index
             out.append(self._marker())
 
     def _marker(self) -> Block:
