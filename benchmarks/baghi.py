@@ -1,4 +1,4 @@
-"""Table I of Baghi et al. (2015): a faint sinusoid in MICROSCOPE's noise, through two kinds of gaps.
+"""Table I of Baghi et al. (2015): a faint sinusoid in coloured noise, through two kinds of gaps.
 
 python -m benchmarks.baghi [DRAWS]
 """
@@ -26,7 +26,7 @@ _PAPER = {
 
 
 def density(f: Floats) -> Floats:
-    """The one-sided noise density (6), with a low-pass for the control loop that the paper omits."""
+    """The one-sided noise density (6); a low-pass stands for the unpublished control loop."""
     return np.asarray(1.4e-13**2 * (1 + 8.1e-2 / f + (f / 1.3e-2) ** 4) / (1 + f**8))
 
 
@@ -38,7 +38,7 @@ def design() -> Floats:
 
 
 def _coloured(x: Floats, power: float) -> Floats:
-    """`x` times this power of the noise's covariance, on a circle over twice the record's length."""
+    """`x` times this power of the noise's covariance, on a circle much longer than the record."""
     f = np.fft.rfftfreq(_CIRCLE, 1 / RATE)
     gain = (density(np.maximum(f, f[1])) * RATE / 2) ** power
     return np.fft.irfft(gain * np.fft.rfft(x, _CIRCLE))[:SAMPLES]

@@ -73,7 +73,8 @@ class Filters:
     ) -> None:
         """The same, unchecked, with reflection coefficients and `1 / sqrt(variance)`."""
         channels, p = a.shape
-        width, size = max(p, 1), kalman.VECTORS + kalman.VECTOR_COUNT * max(p, 1)
+        width = max(p, 1) if p <= _LOW_ORDER else p + -p % WIDTH
+        size = kalman.VECTORS + kalman.VECTOR_COUNT * width
         lanes = WIDTH if channels >= _FEWEST_IN_LANES and (alike or p <= _LOW_ORDER) else 1
         groups = group_count(channels) if lanes > 1 else channels
         limits.check_state(8 * groups * lanes * size, f"order {p} on {channels:,} channels")
@@ -145,7 +146,8 @@ class Filters:
         )
         with np.errstate(over="ignore", invalid="ignore"):
             lost = ~(np.abs((samples - means) * scales) < kalman.CORRUPT / 2) & (scales == scales)
-        added = lost.any(axis=1).sum() if filters.ndim == 3 else lost.sum(axis=0).max()
+        times, channels = np.divmod(np.flatnonzero(lost), samples.shape[1])
+        added = len(np.unique(times)) if filters.ndim == 3 else np.bincount(channels).max(initial=0)
         if held + added <= old:
             return
         new = min(width, max(held + int(added), 2 * old))

@@ -43,7 +43,8 @@ Integers = NDArray[np.int64]
 CORRUPT = 1e18
 
 # A filter's cells: these numbers, then five vectors as long as the highest order, the last doubled.
-MEAN, SCALE, POWER, NOISE, VECTORS = range(5)
+# They start on cache lines.
+MEAN, SCALE, POWER, NOISE, VECTORS = 0, 1, 2, 3, 8
 COEFFICIENTS, REFLECTIONS, PREDICTOR, EQUATION, WINDOW, VECTOR_COUNT = 0, 1, 2, 3, 4, 6
 # Its counters, which are followed by the age at which each row was added.
 ORDER, PATIENCE, AGE, NEWEST, OLDEST, ROWS, OUTAGE, FADED, BIRTHS = range(9)
@@ -163,7 +164,8 @@ def run_filters(
             new = where(lost, 1.0, 0.0)
             rest, s = _rotate(rows, oldest, capacity, f, m, rest, cells[NOISE], new)
 
-            innovation = where(seen, (0.0 - rest) / sqrt(s), given)
+            error = (0.0 - rest) / sqrt(s) if m or age < p else 0.0 - rest
+            innovation = where(seen, error, given)
             store(whitened, n, g, smaller(CORRUPT, larger(-CORRUPT, innovation)))
             if len(variances):
                 store(variances, n, g, s)

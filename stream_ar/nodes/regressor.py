@@ -24,7 +24,7 @@ _WINDOW = 8192  # samples behind the noise model, which moves on by half of that
 
 @dataclass(kw_only=True, eq=False)
 class Regressor(RegressorOptions, Node):
-    """Passes blocks on without delay, and puts an `Estimate` after each `every` samples and the last.
+    """Passes blocks on at once, and adds an `Estimate` each `every` samples and at the end.
 
     Each channel that is not among the `regressors` is fitted with them, with a sine and a cosine at
     each of the `frequencies`, and with a polynomial `trend`. Time is in seconds since the first

@@ -1,4 +1,4 @@
-"""The picture of a regression: each channel with its fit, the residual, and the noise's spectrum."""
+"""The picture of a regression: each channel with its fit, its residual, and their spectrum."""
 
 from pathlib import Path
 from typing import Any
