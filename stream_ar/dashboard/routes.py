@@ -10,7 +10,8 @@ import orjson
 from aiohttp import web
 
 from stream_ar.dashboard import guard
-from stream_ar.dashboard.views import Json, Views
+from stream_ar.dashboard.shapes import Json
+from stream_ar.dashboard.views import Views
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -62,7 +63,8 @@ def application(views: Views, host: str) -> web.Application:
         name, linear = request.query.get("name", ""), "linear" in request.query
         stop, span = _whole(request, "stop"), _whole(request, "span")
         width = min(max(_whole(request, "width") or 1000, 100), 4000)
-        return await answer(lambda: views.channel(name, stop, span, width, linear))
+        height = min(max(_whole(request, "height") or 100, 16), 256)
+        return await answer(lambda: views.channel(name, stop, span, width, height, linear))
 
     app = web.Application(middlewares=[guarded])
     app.on_response_prepare.append(add_headers)

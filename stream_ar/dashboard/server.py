@@ -52,6 +52,7 @@ class Dashboard(Sink):
             logger=_web_log,
             shutdown_timeout=0.2,
             handler_cancellation=True,
+            max_line_size=2**16,  # a request may hold a long channel name
         )
         listener = _listen(options)
         self.url = _url(host, listener)

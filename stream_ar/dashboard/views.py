@@ -2,39 +2,34 @@
 
 import secrets
 import threading
-from base64 import b64encode
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from stream_ar import __version__, limits
 from stream_ar.dashboard.link import LinkWatch
+from stream_ar.dashboard.shapes import Json, models_json, stretch_json, trace_json, trends_json
 from stream_ar.messages import Alert, Message
-from stream_ar.plots.history.envelope import BAND, CURVES, Budget, Trace
-from stream_ar.plots.history.models import Models, colour_range
-from stream_ar.plots.history.store import History, Story
+from stream_ar.plots.history.envelope import Budget
+from stream_ar.plots.history.store import History
 from stream_ar.plots.history.vitals import STATES
-
-Json = dict[str, Any]
 
 _LIVE = Budget(memory=256 * limits.MIB, samples=2**20, tiers=4)
 _FILE = replace(_LIVE, disk=2048 * limits.MIB)  # a file ends, so all its samples can be kept
 _ROWS = 50  # of the overview, on one of its pages
 _TREND_POINTS = 64
-_COEFFICIENTS = 6
-_MODELS, _SPECTROGRAM_BANDS, _DENSITY_BANDS = 240, 160, 480
-_LETTER = 7  # pixels
+_FEWEST_MODELS, _MODELS = 48, 240
 
 
 class Views:
     """Shared by the run, which calls `add`, and the server's thread, which asks the rest."""
 
     def __init__(self, title: str, live: bool) -> None:
-        self._title, self._live = title, live
+        self._title = title.encode(errors="replace").decode()  # a file's name need not be Unicode
+        self._live = live
         self._run = secrets.token_hex(8)  # tells a page that it has reconnected to another run
         self._lock = threading.Lock()
         self._history = History(_LIVE if live else _FILE, live=live)
@@ -69,9 +64,9 @@ class Views:
             }
 
     def channel(
-        self, name: str, stop: int | None, span: int | None, width: int, linear: bool
+        self, name: str, stop: int | None, span: int | None, width: int, height: int, linear: bool
     ) -> Json | None:
-        """A channel's `span` samples before `stop`, for plots `width` pixels wide.
+        """A channel's `span` samples before `stop`, for plots `width` by `height` pixels.
 
         No `stop` means the newest, and no `span` the whole run. None if there is no such channel.
         """
@@ -82,29 +77,19 @@ class Views:
             span = min(span or whole, whole)
             stop = history.stop if stop is None else stop
             stop = min(max(stop, history.start + span), history.stop)
-            story = history.story(name, stop - span, stop, width * 3 // 2, _MODELS)
+            close = history.story(name, stop - span, stop, points=width * 3 // 2, models=0)
+            # Models come seldom, so their charts would be flat over the stretch of a close look.
+            around = history.widened(close.start, stop, _FEWEST_MODELS)
+            wide = history.story(name, *around, points=2, models=_MODELS)
+            samples, models = (stretch_json(story, history.axis, width) for story in (close, wide))
+            samples["times"] = history.axis.times(close.trace.edges[:-1])
             ended = self._link.ended
-            ticks = history.axis.ticks(story.start, stop, width / _LETTER)
-            axis = {
-                "label": history.axis.label,
-                "dated": history.axis.dated,
-                "ticks": [tick.index for tick in ticks],
-                "labels": [tick.label for tick in ticks],
-                "times": history.axis.times(story.trace.edges[:-1]),
-                "ends": history.axis.texts([story.start, stop - 1]),
-                "step": history.axis.step,
-                "unit": history.axis.unit,
-            }
         return {
             "name": name,
-            "unit": story.unit,
-            "start": story.start,
-            "stop": story.stop,
+            "unit": close.unit,
             "ended": ended,
-            "axis": axis,
-            "trace": _trace(story.trace),
-            "models": _models(story, linear),
-            "marks": _marks(story, width),
+            "samples": samples | {"trace": trace_json(close.trace)},
+            "models": models | models_json(wide.models, stop, height, linear),
         }
 
     @contextmanager
@@ -144,7 +129,7 @@ class Views:
         page = min(page, pages - 1)
         columns = found[page * _ROWS :][:_ROWS]
         start = history.stop - self._window() if self._live else history.start
-        low, high = _trends(history.envelope.trace(columns, start, history.stop, _TREND_POINTS))
+        low, high = trends_json(history.envelope.trace(columns, start, history.stop, _TREND_POINTS))
 
         def state(column: int) -> str:
             return STATES[int(standing.states[column])]
@@ -183,6 +168,7 @@ class Views:
         if channel is not None:
             newest = (each for each in newest if each[1].channel in (channel, ""))
         listed = list(islice(newest, min(most, len(history.alerts))))
+        listed.sort(key=lambda each: -each[1].index)  # by onset, which may precede the raising
         times = history.axis.texts([alert.index for _, alert in listed])
         return {
             "count": history.alert_count,
@@ -192,65 +178,3 @@ class Views:
                 for (number, alert), time in zip(listed, times, strict=True)
             ],
         }
-
-
-def _trends(trace: Trace) -> tuple[Any, Any]:
-    """Each channel's extremes in hundredths of its own range, as (channels, bins)."""
-    low, high = (side.T for side in trace.extremes("measured"))
-    floor = np.fmin.reduce(low, axis=1, initial=np.inf, keepdims=True)
-    ceiling = np.fmax.reduce(high, axis=1, initial=-np.inf, keepdims=True)
-    with np.errstate(all="ignore"):
-        scaled = 100 * (np.stack([low, high]) - floor) / (ceiling - floor)
-    scaled = np.where((ceiling == floor) & ~np.isnan(low), 50.0, scaled).round()
-    return tuple(np.ascontiguousarray(scaled))
-
-
-def _trace(trace: Trace) -> Json:
-    curves = {
-        curve: [np.ascontiguousarray(side[:, 0]) for side in trace.extremes(curve)]
-        for curve in CURVES
-    }
-    return curves | {"edges": trace.edges, "lost": trace.lost[:, 0].round(3), "sigmas": BAND}
-
-
-def _models(story: Story, linear: bool) -> Json | None:
-    models = story.models
-    if not len(models.indices):
-        return None
-    bands = models.bands(_DENSITY_BANDS)
-    return {
-        "indices": models.indices,
-        "order": models.orders[-1],
-        "coefficients": np.ascontiguousarray(models.coefficients.T[:_COEFFICIENTS]),
-        "frequencies": (bands[:-1] + bands[1:]) / 2,
-        "densities": models.pick([0, -1]).decibels(bands).round(2),
-        "spectrogram": _spectrogram(models, linear),
-    }
-
-
-def _spectrogram(models: Models, linear: bool) -> Json | None:
-    bands = models.bands(_SPECTROGRAM_BANDS, linear=linear)
-    levels = models.decibels(bands)
-    if np.isnan(levels).all():
-        return None
-    low, high = colour_range(levels)
-    shades = np.nan_to_num((levels - low) / (high - low)).clip(0, 1) * 255
-    return {
-        "linear": linear,
-        "frequencies": [bands[0], bands[-1]],
-        "decibels": [low, high],
-        "shades": b64encode(shades.astype(np.uint8).tobytes()).decode(),
-    }
-
-
-def _marks(story: Story, width: int) -> Json:
-    """Where the alerts and breaks are: at most one of each for every few pixels."""
-    cell = max(1, 4 * (story.stop - story.start) // width)
-
-    def thinned(indices: Sequence[int]) -> list[int]:
-        return list({index // cell: index for index in indices}.values())
-
-    return {
-        "alerts": thinned([alert.index for alert in story.alerts]),
-        "breaks": thinned(story.breaks),
-    }

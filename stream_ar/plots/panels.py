@@ -7,11 +7,11 @@ import numpy as np
 from stream_ar.plots.figure import BLUE, GREEN, GREY, ORANGE, RED, literal
 from stream_ar.plots.history.axis import TimeAxis
 from stream_ar.plots.history.envelope import BAND
-from stream_ar.plots.history.models import colour_range
+from stream_ar.plots.history.models import SHOWN_COEFFICIENTS, colour_range
 from stream_ar.plots.history.store import Story
 from stream_ar.samples import Floats
 
-_COEFFICIENTS = 6
+_MOST_RULES = 40
 _LEGEND = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0}
 
 
@@ -42,7 +42,7 @@ def signal(axes: Any, story: Story, title: str, *, legend: bool = True) -> None:
     )
     _stroke(axes, at, np.fmin(fill_low, middle), np.fmax(fill_high, middle), ORANGE, "filled")
     _stroke(axes, at, low, high, BLUE, "measured")
-    axes.set_title(title, fontsize=10 if legend else 9, pad=6 if legend else 2)
+    axes.set_title(title, fontsize=10 if legend else 9, pad=6 if legend else 4)
     axes.set_ylabel(shortened(story.unit, 24 if legend else 10) or "value")
     _mark_alerts(axes, story)
     if legend:
@@ -76,10 +76,11 @@ def spectrogram(axes: Any, story: Story) -> None:
     bands = story.models.bands(200)
     levels = story.models.decibels(bands)
     if np.isnan(levels).all():
-        _say(axes, "no model yet")
+        _say(axes, "no spectrum")
         return
     low, high = colour_range(levels)
-    edges = np.r_[min(story.start, story.models.indices[0]), story.models.indices]
+    indices = story.models.indices  # the last model stands until the end
+    edges = np.r_[min(story.start, indices[0]), indices[:-1], max(story.stop, indices[-1])]
     mesh = axes.pcolormesh(edges, bands, levels.T, vmin=low, vmax=high, rasterized=True)
     axes.set_yscale("log")
     axes.grid(False)
@@ -93,15 +94,15 @@ def coefficients(axes: Any, story: Story) -> None:
     """The first coefficients over time."""
     models = story.models
     order = models.coefficients.shape[1]
-    shown = f", the first {_COEFFICIENTS} of {order}" if order > _COEFFICIENTS else ""
+    shown = f", the first {SHOWN_COEFFICIENTS} of {order}" if order > SHOWN_COEFFICIENTS else ""
     axes.set(title=f"Coefficients{shown}", ylabel="value")
     if not order:
         _say(axes, "order 0: white noise" if len(models.indices) else "no model yet")
         return
     marker = "." if len(models.indices) < 40 else ""
-    for lag, series in enumerate(models.coefficients.T[:_COEFFICIENTS], 1):
+    for lag, series in enumerate(models.coefficients.T[:SHOWN_COEFFICIENTS], 1):
         axes.plot(models.indices, series, marker=marker, label=f"a{lag}")
-    axes.legend(ncols=_COEFFICIENTS, handlelength=1.2, columnspacing=1, **_LEGEND)
+    axes.legend(ncols=SHOWN_COEFFICIENTS, handlelength=1.2, columnspacing=1, **_LEGEND)
 
 
 def density(axes: Any, story: Story) -> None:
@@ -112,7 +113,7 @@ def density(axes: Any, story: Story) -> None:
     unit = unit if unit.isalpha() else f"({unit})"
     axes.set(title="Power spectral density", xlabel="frequency (Hz)", ylabel=f"{unit}²/Hz")
     if np.isnan(levels).all():
-        _say(axes, "no model yet")
+        _say(axes, "no spectrum")
         return
     frequencies, power = (bands[:-1] + bands[1:]) / 2, 10 ** (levels.clip(-3000, 3000) / 10)
     axes.loglog(frequencies, power[-1], color=BLUE, label=f"last, order {story.models.orders[-1]}")
@@ -142,6 +143,7 @@ def _stroke(axes: Any, at: Floats, low: Floats, high: Floats, colour: str, label
     """A line through each bin's extremes, and a dot for a sample that has no neighbour."""
     both = np.column_stack([low, high])
     both[1::2] = both[1::2, ::-1].copy()  # up one bin and down the next
+    axes.fill_between(at, low, high, color=colour, linewidth=0, zorder=2)
     axes.plot(at.repeat(2), both.ravel(), color=colour, linewidth=0.7, label=label)
     absent = np.r_[True, np.isnan(low), True]
     alone = absent[:-2] & absent[2:] & (low == high)
@@ -151,7 +153,8 @@ def _stroke(axes: Any, at: Floats, low: Floats, high: Floats, colour: str, label
 def _mark_alerts(axes: Any, story: Story) -> None:
     if at := [alert.index for alert in story.alerts]:
         along = axes.get_xaxis_transform()
-        axes.vlines(at, 0, 1, RED, linewidth=0.6, alpha=0.4, transform=along, zorder=0)
+        if len(at) <= _MOST_RULES:
+            axes.vlines(at, 0, 1, RED, linewidth=0.6, alpha=0.4, transform=along, zorder=0)
         axes.plot(at, [0.97] * len(at), "v", color=RED, ms=5, transform=along, label="alert")
 
 

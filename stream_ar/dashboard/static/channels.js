@@ -34,7 +34,8 @@ export class Channels {
   show({ count, states, found, page, pages, rows }) {
     this.rows.show(rows);
     const present = Object.entries(states).filter(([, number]) => number);
-    const summary = present.map(([state, number]) => `${format.count(number)} ${state}`).join(" · ");
+    const words = ([state, number]) => `${format.count(number)} ${state === "alert" ? "in alert" : state}`;
+    const summary = present.map(words).join(" · ");
     setText(byId("overview-title"), count ? format.counted(count, "channel") : "Channels");
     setText(byId("states"), summary);
     byId("states").title = summary;

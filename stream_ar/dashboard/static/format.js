@@ -35,7 +35,6 @@ export function duration(seconds) {
 export const elapsed = (seconds) => (seconds < 120 ? `${Math.floor(seconds)} s` : duration(seconds));
 
 export function powerOfTen(exponent) {
-  if (Math.abs(exponent) < 3) return number(10 ** exponent);
   const digits = [...String(Math.abs(exponent))].map((digit) => SUPERSCRIPTS[digit]).join("");
   return `10${exponent < 0 ? "⁻" : ""}${digits}`;
 }

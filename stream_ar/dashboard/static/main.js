@@ -12,14 +12,17 @@ import { View } from "./view.js";
 const view = new View();
 const story = new Story(view);
 const channels = new Channels({
-  choose: (name) => view.select(name),
+  choose(name) {
+    view.select(name);
+    byId("signal").scrollIntoView({ block: "nearest" });
+  },
   changed: () => overviewPoll.hurry(),
 });
 const alerts = new Alerts({
   choose(alert) {
     if (alert.channel) view.select(alert.channel);
     view.showMoment(alert.index);
-    byId("channel").scrollIntoView({ block: "nearest" });
+    byId("signal").scrollIntoView({ block: "nearest" });
   },
   changed: () => overviewPoll.hurry(),
 });
@@ -47,15 +50,15 @@ const storyPoll = new Poll("v1/channel", 200, {
       name: view.channel,
       span: view.wanted,
       stop: view.stop,
-      width: story.width,
+      ...story.size,
       linear: linear ? "" : null,
     };
     return JSON.stringify(query) === drawn ? null : query;
   },
   answered(answer, query) {
     story.show(answer, alerts.chosen);
-    if (answer && query.stop === null) view.run.stop = answer.stop;
-    const complete = answer && (answer.ended || answer.stop >= (query.stop ?? Infinity));
+    if (answer && query.stop === null) view.run.stop = answer.samples.stop;
+    const complete = answer && (answer.ended || answer.samples.stop >= (query.stop ?? Infinity));
     drawn = complete ? JSON.stringify(query) : null;
   },
 });
@@ -77,9 +80,10 @@ function showOverview(answer, query) {
   showView();
 }
 
-// Until the user chooses, show a channel in the worst state, and stay with it while it is in one.
+// Until the user chooses, show the worst channel. A live page does not hop between equals.
 function followWorst({ worst, shown }) {
-  if (worst === null || (shown !== null && (view.chosen || shown === worst.state))) return;
+  if (worst === null || worst.name === view.channel) return;
+  if (shown !== null && (view.chosen || (view.run.live && shown === worst.state))) return;
   Object.assign(view, { channel: worst.name, chosen: false });
   storyPoll.hurry();
 }

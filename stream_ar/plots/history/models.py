@@ -1,5 +1,6 @@
 """The models of a run, thinned as they age, and their spectra."""
 
+import math
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from stream_ar.messages import Spectrum
 from stream_ar.samples import Floats
+
+SHOWN_COEFFICIENTS = 6  # as many lines as colours can keep apart
 
 _MOST_SNAPSHOTS = 2048
 
@@ -85,8 +88,8 @@ class ModelHistory:
         self._size = 0
 
     def add(self, spectrum: Spectrum) -> None:
-        """Take a spectrum that is no older than those before it."""
-        if self._snapshots and spectrum.index <= self._snapshots[-1].index:
+        """Take a spectrum. It replaces any at its index or later."""
+        while self._snapshots and spectrum.index <= self._snapshots[-1].index:
             self._size -= self._snapshots.pop().size
         order = len(np.trim_zeros(spectrum.coefficients.any(axis=0), "b"))
         coefficients = spectrum.coefficients[:, :order].copy()
@@ -94,6 +97,22 @@ class ModelHistory:
         self._size += self._snapshots[-1].size
         while len(self._snapshots) > (1 if self._size > self._memory else _MOST_SNAPSHOTS):
             self._thin()
+
+    def widened(self, start: int, stop: int, least: int) -> tuple[float, float]:
+        """The stretch, widened mostly into the past until it holds `least` models.
+
+        An end is infinite where the models ran out.
+        """
+        indices = [snapshot.index for snapshot in self._snapshots]
+        first, last = bisect_right(indices, start), bisect_right(indices, stop)
+        if (missing := least - (last - first)) <= 0:
+            return start, stop
+        last = max(min(last + missing // 4, len(indices)), least)
+        first = last - least
+        return (
+            min(start, indices[first - 1]) if first else -math.inf,
+            max(stop, indices[last - 1]) if last < len(indices) else math.inf,
+        )
 
     def between(self, column: int, rate: float, start: int, stop: int, most: int) -> Models:
         """Up to `most` of a channel's models, spread over those that describe `start` to `stop`."""

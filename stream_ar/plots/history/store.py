@@ -102,6 +102,11 @@ class History:
             [index for index in self.breaks if start < index < stop],
         )
 
+    def widened(self, start: int, stop: int, models: int) -> tuple[int, int]:
+        """A stretch around the given one that holds this many models, or else the whole run."""
+        first, last = self._models.widened(start, stop, models)
+        return int(max(first, self.start)), int(min(last, self.stop))
+
     def _begin(self, channels: tuple[str, ...], start: int) -> None:
         self.channels = channels
         self.columns = {name: column for column, name in enumerate(channels)}
@@ -134,9 +139,10 @@ class History:
 
     def _add_alert(self, alert: Alert) -> None:
         texts = {name: getattr(alert, name)[:_LONGEST_TEXT] for name in ("kind", "text")}
+        index = min(max(0, alert.index), 2**62)
         column = self.columns.get(alert.channel)
         channel = alert.channel[:_LONGEST_TEXT] if column is None else self.channels[column]
-        self.alerts.append(replace(alert, channel=channel, **texts))
+        self.alerts.append(replace(alert, channel=channel, index=index, **texts))
         self.alert_count += 1
         if column is not None:
             self.vitals.add_alert(column, self.envelope.stop - self.stop)

@@ -37,7 +37,8 @@ function multiples(step, low, high) {
 
 // Labels stay short: a common offset or power of ten moves into the title.
 export function linearAxis([low, high], most, title) {
-  const step = roundStep((high - low) / Math.max(2.5, most));
+  let step = roundStep((high - low) / Math.max(2, most));
+  if (multiples(step, low, high).length < 2) step = roundStep(step / 2.5);
   const ticks = multiples(step, low, high);
   const size = Math.max(Math.abs(low), Math.abs(high));
   const coarse = 10 ** Math.ceil(Math.log10(high - low));
@@ -59,6 +60,7 @@ export function logAxis([low, high], most, title) {
   const ticks = multiples(decades, low - 1, high)
     .flatMap((tick) => [tick, ...between.map((part) => tick + part)])
     .filter((tick) => low - 1e-9 <= tick && tick <= high);
-  const labels = ticks.map((tick) => (Number.isInteger(tick) ? format.powerOfTen(tick) : ""));
+  const label = -3 < low && high < 4 ? (tick) => format.number(10 ** tick) : format.powerOfTen;
+  const labels = ticks.map((tick) => (Number.isInteger(tick) ? label(tick) : ""));
   return { low, high, ticks, labels, title };
 }

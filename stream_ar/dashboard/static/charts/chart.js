@@ -33,9 +33,13 @@ export class Chart {
     return Math.round(this.#plot.bbox.width / devicePixelRatio);
   }
 
+  get height() {
+    return Math.round(this.#plot.bbox.height / devicePixelRatio);
+  }
+
   // How many ticks the height has room for.
   get rows() {
-    return this.#plot.bbox.height / devicePixelRatio / (2 * this.#rem);
+    return this.height / (2 * this.#rem);
   }
 
   show({ x, y, at = [], series = [], note = "", empty = null }) {
@@ -122,13 +126,14 @@ export class Chart {
           size: () => (labelled ? (this.x.lines ?? 1) * unit + 4 : 0),
           label: titled ? () => this.x.title : null,
         }),
-        axis("y", { size: 3.6 * unit, label: () => this.y.title }),
+        axis("y", { size: 4 * unit, label: () => this.y.title }),
       ],
       series: [
         {},
         ...series.map(({ name, ...style }) => ({
           stroke: () => colour(name),
           width: 1,
+          pxAlign: 0,
           points: { show: false },
           ...style,
         })),

@@ -20,16 +20,17 @@ export function coefficientChart(figure, view) {
   figure.querySelector(".legend").append(...keys);
 
   const chart = new TimeChart(figure, view, {
+    group: "models",
     series: COEFFICIENTS.map((style) => ({ ...style, width: 1.5 })),
     labelled: true,
     titled: true,
     read(index) {
-      const { indices, coefficients } = chart.story?.models ?? {};
+      const { indices, coefficients } = chart.story ?? {};
       return coefficients?.map((values) => format.fixed(values[placeAfter(indices, index)], 3)).join(", ");
     },
   });
   const show = (story) => {
-    const { indices, coefficients = [], order } = story.models ?? {};
+    const { indices, coefficients = [], order } = story;
     keys.forEach((key, n) => (key.hidden = n >= coefficients.length));
     if (!coefficients.length) {
       return chart.showStory(story, { y: BLANK, empty: indices ? "Order 0: nothing to predict from" : NO_MODEL });
@@ -54,11 +55,12 @@ export function densityChart(figure) {
     titled: true,
     read: (logFrequency) => words(logFrequency),
   });
-  const show = ({ models, unit }) => {
-    const series = models?.densities.map((row) => row.map((level) => (level === null ? null : level / 10)));
+  const show = (models) => {
+    const { unit } = models;
+    const series = models.densities?.map((row) => row.map((level) => (level === null ? null : level / 10)));
     const levels = series && extent(series);
     words = () => "";
-    if (!levels) return chart.show({ x: BLANK, y: BLANK, empty: models ? "No spectrum" : NO_MODEL });
+    if (!levels) return chart.show({ x: BLANK, y: BLANK, empty: series ? "No spectrum" : NO_MODEL });
     const at = models.frequencies.map(Math.log10);
     const squared = `${/^\p{L}*$/u.test(unit) ? unit.slice(0, 24) || "unit" : `(${unit.slice(0, 24)})`}²/Hz`;
     const wordsAt = (band) => {

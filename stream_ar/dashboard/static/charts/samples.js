@@ -46,6 +46,7 @@ function words([lows, highs], bin, { low, high }) {
 
 export function signalChart(figure, view) {
   const chart = new TimeChart(figure, view, {
+    group: "samples",
     series: [{ name: "filled", width: 1.25 }, { name: "measured", width: 1.25 }],
     flagged: true,
     under: (context) => paintArea(chart, context, anchored(chart.story.trace.band, chart.story.trace), "band", 1),
@@ -55,9 +56,9 @@ export function signalChart(figure, view) {
     },
     read(index) {
       if (!chart.story) return "";
-      const { trace, axis, unit } = chart.story;
+      const { trace, axis, times, unit } = chart.story;
       const bin = binAt(trace, index);
-      const time = format.time(axis.times[bin], axis);
+      const time = format.time(times[bin], axis);
       if (trace.measured[0][bin] !== null) return `${time}: ${words(trace.measured, bin, chart.y)} ${unit}`;
       if (trace.filled[0][bin] === null) return `${time}: lost`;
       const error = format.number(trace.band[1][bin] - trace.filled[1][bin], 2);
@@ -83,7 +84,7 @@ export function signalChart(figure, view) {
 
 export function lossChart(figure, view) {
   const chart = new TimeChart(figure, view, {
-    labelled: true,
+    group: "samples",
     under(context) {
       const { edges, lost } = chart.story.trace;
       context.fillStyle = colour("filled");
@@ -101,7 +102,10 @@ export function lossChart(figure, view) {
 
 export function whitenedChart(figure, view) {
   const chart = new TimeChart(figure, view, {
+    group: "samples",
     series: [{ name: "whitened" }],
+    labelled: true,
+    titled: true,
     flagged: true,
     over(context) {
       paintArea(chart, context, chart.story.trace.whitened, "whitened", 0.9);

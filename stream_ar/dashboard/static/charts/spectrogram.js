@@ -33,9 +33,10 @@ export function spectrogramChart(figure, view) {
   let shades = "";
 
   const chart = new TimeChart(figure, view, {
+    group: "models",
     over(context, box) {
-      if (!chart.story.models?.spectrogram) return;
-      const { indices } = chart.story.models;
+      if (!chart.story.spectrogram) return;
+      const { indices } = chart.story;
       const pixelOf = (index) =>
         Math.round(Math.max(box.left, Math.min(box.left + box.width, chart.left(index))));
       indices.forEach((index, model) => {
@@ -47,7 +48,7 @@ export function spectrogramChart(figure, view) {
       });
     },
     read(index) {
-      const { indices, spectrogram } = chart.story?.models ?? {};
+      const { indices, spectrogram } = chart.story ?? {};
       if (!spectrogram) return "";
       const first = placeAfter(indices, index) * columns.height;
       const column = Array.from({ length: columns.height }, (_, band) => shades.charCodeAt(first + band));
@@ -58,7 +59,7 @@ export function spectrogramChart(figure, view) {
   });
 
   const show = (story) => {
-    const { indices, spectrogram } = story.models ?? {};
+    const { indices, spectrogram } = story;
     scale.parentElement.hidden = !spectrogram;
     if (!spectrogram) {
       const empty = indices ? "A constant signal has no spectrum" : "No model here yet";

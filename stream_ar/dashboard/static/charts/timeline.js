@@ -1,4 +1,5 @@
-// What the charts along time share: one cursor, zooming, and the marks of alerts and breaks.
+// What the charts along time share: zooming, the marks of alerts and breaks, and a cursor for each
+// `group` that has the same stretch.
 
 import { colour } from "../theme.js";
 import { Chart } from "./chart.js";
@@ -24,7 +25,7 @@ export class TimeChart extends Chart {
       ...options,
       cursor: {
         drag: { x: true, setScale: false, dist: 4 },
-        sync: { key: "time", filters: { pub: (type) => type === "mousemove" } },
+        sync: { key: options.group, filters: { pub: (type) => type === "mousemove" } },
       },
       plugins: [{ hooks: { setSelect: select, init: listen } }],
       over: (context, box) => {
@@ -42,7 +43,7 @@ export class TimeChart extends Chart {
   }
 
   #mark(context, box, flagged) {
-    const { alerts, breaks, chosen } = this.story.marks;
+    const { marks: { alerts, breaks }, chosen, focus } = this.story;
     const pixel = devicePixelRatio;
     const rule = (indices, name, alpha, dash, width = 1) => {
       Object.assign(context, { strokeStyle: colour(name), globalAlpha: alpha, lineWidth: width * pixel });
@@ -55,8 +56,15 @@ export class TimeChart extends Chart {
       context.stroke();
     };
     rule(breaks.map((index) => index - 0.5), "quiet", 0.9, [1, 3]);
-    if (alerts.length < 40) rule(alerts, "alert", 0.5, [4, 4]);
+    if (alerts.length <= 10) rule(alerts, "alert", 0.45, [4, 4]);
     rule(chosen, "alert", 0.9, [4, 4], 1.5);
+    if (focus) {
+      const [left, right] = focus.map((index) => this.left(index - 0.5));
+      const width = Math.max(2 * pixel, right - left);
+      Object.assign(context, { strokeStyle: colour("text"), globalAlpha: 0.7, lineWidth: 1.5 * pixel });
+      context.setLineDash([]);
+      context.strokeRect(Math.min(left, right - width), box.top + pixel, width - pixel, box.height - 2 * pixel);
+    }
     if (!flagged) return;
     Object.assign(context, { fillStyle: colour("alert"), globalAlpha: 1 });
     context.beginPath();
