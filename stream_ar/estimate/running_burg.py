@@ -12,7 +12,7 @@ from stream_ar.kernels import burg_refit as refit
 from stream_ar.kernels import running_burg as cell
 from stream_ar.kernels import screening
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
-from stream_ar.kernels.orders import ENOUGH_FOR_GIVEN_ORDER, ENOUGH_TERMS, FEWEST_TERMS
+from stream_ar.kernels.orders import FEWEST_TERMS
 from stream_ar.kernels.threads import spread
 from stream_ar.model import ARModel
 from stream_ar.options.spectrum import CRITERIA, SpectrumOptions
@@ -24,6 +24,8 @@ _FASTEST_DECAY = 0.1  # a memory of ten samples; a batch's weights then still fi
 _HEAVIEST = 1e8
 _NEGLIGIBLE = 1e-30  # a table's weight, flushed to zero before it turns denormal and slow
 _STUCK = 64.0  # repeats of a value after which, with forgetting, they would wear the model away
+# Segments starve when the samples are broken up, and fewer stretches than this are left at the top.
+_ENOUGH_TERMS, _ENOUGH_FOR_GIVEN_ORDER = 300, 100
 
 
 class RunningBurg:
@@ -127,9 +129,9 @@ class RunningBurg:
         if not np.count_nonzero(broken):
             return None
         if self._options.order is None:
-            return (broken > 0) & (terms < ENOUGH_TERMS)
+            return (broken > 0) & (terms < _ENOUGH_TERMS)
         shattered = self._sums[:, cell.SECONDS] < SHATTERED * self._sums[:, cell.RECENT]
-        return (broken > 0) & (terms < np.where(shattered, ENOUGH_FOR_GIVEN_ORDER, FEWEST_TERMS))
+        return (broken > 0) & (terms < np.where(shattered, _ENOUGH_FOR_GIVEN_ORDER, FEWEST_TERMS))
 
     def _burg_model(self, c: int) -> ARModel | None:
         self._refit(c, c + 1)

@@ -111,9 +111,10 @@ class RunningLikelihood:
             return
         for c in np.flatnonzero(starved & ~np.isnan(samples).all(axis=0)).tolist():
             x = self._collect(c, samples[:, c])
-            if x is not None and np.nanmax(x) > np.nanmin(x):
-                self._learn(c, x)
-                self._compare(c, x, rival(c))
+            if x is not None and np.nanstd(x) > 1e-12 * np.nanmax(np.abs(x)):
+                with np.errstate(all="ignore"):  # what is not finite is dealt with where it lands
+                    self._learn(c, x)
+                    self._compare(c, x, rival(c))
 
     def better_models(self, starved: Flags) -> Iterator[tuple[int, Floats, float, float]]:
         """The starved channels where this is preferred to Burg, each with its model's parts."""
@@ -158,9 +159,6 @@ class RunningLikelihood:
         before = surface.survey(point)
         place, point = _descend(surface, past, before, max(1, _STEPS // (windows + 1)))
         bowl = past.plus(place)
-        if not np.isfinite([*bowl.pull, *point, place.variance]).all():
-            self.forget(c)
-            return
         stored[0], stored[1], stored[2:] = point, bowl.pull, bowl.curvature
         numbers[_ORDER] = len(np.trim_zeros(point[:-1], "b"))
         # The past fixes the error across gaps, which another model shares out differently.
@@ -168,6 +166,9 @@ class RunningLikelihood:
         numbers[_WEIGHT] = count + (windows > 0) * self._forgetting**count * numbers[_WEIGHT]
         numbers[_VARIANCE] += count / numbers[_WEIGHT] * (place.variance - numbers[_VARIANCE])
         numbers[_WINDOWS] = windows + (not numbers[_HELD])
+        sound = numbers[_VARIANCE] * numbers[_SCALE] ** 2 > 0
+        if not (sound and np.isfinite(stored).all() and np.isfinite(numbers).all()):
+            self.forget(c)
 
     def _search_is_due(self, c: int, share: float) -> bool:
         """Steps from the last model can end in the wrong valley, the likelier the more is lost."""
@@ -194,6 +195,8 @@ class RunningLikelihood:
         Burg that has to be clearly the better.
         """
         numbers, lead = self._numbers[c], _CLEAR_GAIN
+        if not numbers[_VARIANCE]:
+            return
         if rival is not None:
             both = np.column_stack([x, x])
             means, variances = predict(both, [rival, ARModel(*self._model(c))])

@@ -68,7 +68,7 @@ def estimate_spectra(
         curves["values"][:, c] = density(model, frequencies, rate)
         curves["lomb_scargle"][:, c] = lomb_scargle(x, len(frequencies), rate)
         if options.band:
-            band = band_of(x, model, method == "ml", frequencies, rate, options.band)
+            band = band_of(x, model, method == "ml", options, frequencies, rate)
             curves["lower"][:, c], curves["upper"][:, c] = band
         if options.forecast:
             forecast[..., c] = forecast_channel(x, options.forecast, model)

@@ -8,7 +8,6 @@ from stream_ar.kernels.levinson import Floats, raise_order
 from stream_ar.kernels.orders import (
     ERRORS,
     FEWEST_TERMS,
-    LOOK_AHEAD,
     STRETCHES,
     K,
     choose_order,
@@ -32,6 +31,7 @@ ORDER, VARIANCE, MEAN, COUNT, TERMS, COEFFICIENTS = range(6)
 
 _FEWEST_SAMPLES = 16.0  # for a model
 _ROUNDING = 1e-15
+_LOOK_AHEAD = 3
 
 
 def _add_segments_of_length(
@@ -154,7 +154,7 @@ def _choose_models(
         if p and not (fixed and path[STRETCHES, p - 1]):
             order = choose_order(path, order, fits[c, COUNT], criterion, scratch)
         order, gain = sound_coefficients(path[K, :order], fits[c, COEFFICIENTS:], scratch)
-        ahead = p if fixed else min(p, order + LOOK_AHEAD)
+        ahead = p if fixed else min(p, order + _LOOK_AHEAD)
         fits[c, ORDER], fits[c, TERMS] = order, path[STRETCHES, ahead - 1] if p else math.inf
         fits[c, VARIANCE] *= gain
         sums[c, UNFITTED] = 0.0

@@ -16,12 +16,7 @@ K, ERRORS, STRETCHES = range(3)
 
 # A reflection coefficient from fewer stretches than this is noise (Broersen et al. 2004).
 FEWEST_TERMS = 10.0
-# Burg starves when less than this share of the measured samples follow a measured one, and not
-# enough stretches are left a few orders above the chosen one, or at a given one.
-BROKEN_UP = 0.6
-LOOK_AHEAD, ENOUGH_TERMS, ENOUGH_FOR_GIVEN_ORDER = 3, 300, 100
 
-_TYPICAL = 0.1  # the least error power on an order's stretches, over that on the whole record
 _MARGIN = 1e-13  # between a pole and the unit circle
 _LEAST_GAIN = 1e-12  # of 1 - k², which keeps that margin
 _SAFE_GAIN = 1e-6  # over all orders, above which no pole comes near it
@@ -47,6 +42,19 @@ def ceiling(count: float) -> float:
     return 2 * count / math.log(2 * count)
 
 
+@step
+def _is_unrepresentative(path: Floats, m: int, count: float, power: float) -> bool:
+    """Whether order m's stretches seem to have missed the signal's events.
+
+    The few long stretches of a signal that moves in rare steps may all be flat. Their errors are
+    then smaller than the `power` left by the orders before, or a large k comes out of nowhere.
+    """
+    terms, share = path[STRETCHES, m - 1], path[K, m - 1] * path[K, m - 1]
+    quiet = terms < count / 2 and path[ERRORS, m - 1] < (0.1 + share / 2) * terms * power
+    sudden = m > 2 and share > 0.5 > path[K, m - 2] * path[K, m - 2]
+    return bool(quiet or (sudden and terms < min(200.0, count / 4)))
+
+
 @kernel
 def choose_order(path: Floats, highest: int, count: float, criterion: int, a: Floats) -> int:
     """The order up to `highest` at which the criterion is least. `a` is scratch space.
@@ -60,8 +68,7 @@ def choose_order(path: Floats, highest: int, count: float, criterion: int, a: Fl
         k, terms = path[K, m - 1], path[STRETCHES, m - 1]
         if terms < max(2.0, min(FEWEST_TERMS, count / 2)) or m > ceiling(count):
             break
-        # The few long stretches of a signal that moves in rare steps may all be flat.
-        if terms < count / 2 and path[ERRORS, m - 1] < _TYPICAL * terms * power:
+        if _is_unrepresentative(path, m, count, power):
             break
         n, gain = terms + m, (1 - k) * (1 + k)
         power *= gain

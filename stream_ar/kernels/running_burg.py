@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
 from stream_ar.kernels.levinson import Floats
-from stream_ar.kernels.orders import BROKEN_UP
 from stream_ar.kernels.segment_sums import add_segment, table_cells
 
 Indices = NDArray[np.int64]
@@ -25,6 +24,7 @@ TABLED = 128
 _SLOTS = 256
 _WEIGHT_STEP = 1 / 16  # the most that the log of the weight grows along samples that share one
 _RECENT_SAMPLES = 1024
+_BROKEN_UP = 0.6  # the share of measured samples that follow a measured one
 
 (  # A channel's sums begin with these, and go on with its tables.
     WEIGHT,  # of the newest sample
@@ -94,7 +94,7 @@ def _tally(sums: Cells, measured: int, seconds: int, sevenths: int) -> None:
     sums[UNFITTED] += measured
     # Loss at regular intervals can leave many pairs, but never a long run.
     regular = sums[SEVENTHS] < 1 and recent >= 256
-    sums[BROKEN] = regular or sums[SECONDS] + math.sqrt(recent) < BROKEN_UP * recent
+    sums[BROKEN] = regular or sums[SECONDS] + math.sqrt(recent) < _BROKEN_UP * recent
 
 
 def _take_samples(

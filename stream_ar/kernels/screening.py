@@ -30,8 +30,8 @@ _LARGEST = 1e100  # sums of squares of more could overflow
 _SUSPECT = 50.0  # times the largest recent jump
 _COLLAPSE = _SUSPECT**2
 _WARM_UP = 16.0  # jumps seen before any is suspect
-_AGREEING = 16.0  # suspects in a row that make a level step
-_STRIKES = 64.0  # suspects in a row that make another signal
+_AGREEING = 32.0  # suspects in a row that make a level step
+_STRIKES = 96.0  # suspects in a row that make another signal
 _REVIEW = 128.0  # jumps between reviews of the largest
 _FADE = 0.98  # of the largest jump, at each review
 
@@ -43,14 +43,16 @@ _FADE = 0.98  # of the largest jump, at each review
     LOUDEST,  # the largest since the last review,
     JUMPS,  # and how many there were
     REVIEWED,
+    LEVEL,  # the mean of the last few good samples, from the reference
     REPEATS,  # of the same value
     ODD,  # the last suspect
+    ODD_LEVEL,  # the mean of those that agree
     STRIKES,
     AGREEING,
     REJECTED,  # samples so far
     RESTART,  # one more than the row where another signal began; the caller clears it
     CELLS,
-) = range(14)
+) = range(16)
 
 
 @step
@@ -85,8 +87,10 @@ def _judge(s: Cells, x: Value) -> Value:
     s[STRIKES] += where(moved, 1.0, 0.0)
     s[ODD] = where(suspect, x, s[ODD])
 
+    share = 1.0 / (s[AGREEING] + 1.0)
+    s[ODD_LEVEL] = where(moved, (1.0 - share) * s[ODD_LEVEL] + share * x, s[ODD_LEVEL])
     stepped = moved & (s[AGREEING] > _AGREEING)
-    s[REFERENCE] = where(stepped, x - (s[LAST] - s[REFERENCE]), s[REFERENCE])
+    s[REFERENCE] = where(stepped, s[ODD_LEVEL] - s[LEVEL], s[REFERENCE])
     s[LAST] = where(stepped, x, s[LAST])
     s[REFERENCE] = where(s[STRIKES] > _STRIKES, NAN, s[REFERENCE])
     return where(suspect & is_number(s[REFERENCE]), NAN, x)
@@ -109,6 +113,7 @@ def _remember(s: Cells, x: Value) -> None:
     s[JUMPS] += where(jump > 0.0, 1.0, 0.0)
     s[REPEATS] = where(jump > 0.0, 0.0, s[REPEATS] + where(good, 1.0, 0.0))
     s[LAST] = where(good, x, s[LAST])
+    s[LEVEL] += where(good, x - s[REFERENCE] - s[LEVEL], 0.0) * (1 / _AGREEING)
     s[STRIDE] = where(good, 1.0, smaller(s[STRIDE] + 1.0, LONGEST_STRIDE))
     s[STRIKES], s[AGREEING] = where(good, 0.0, s[STRIKES]), where(good, 0.0, s[AGREEING])
 
