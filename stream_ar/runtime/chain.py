@@ -1,6 +1,8 @@
 """From a list of nodes' options to the running chain."""
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from stream_ar.messages import Block
 from stream_ar.options.base import Options, settings_of
 from stream_ar.options.monitor import MonitorOptions
 from stream_ar.options.reconstructor import ReconstructorOptions
+from stream_ar.options.regressor import RegressorOptions
 from stream_ar.options.spectrum import SpectrumOptions
 from stream_ar.options.whitener import WhitenerOptions
 
@@ -19,6 +22,7 @@ NODES: dict[str, type[Options]] = {
     "BurgSpectrum": SpectrumOptions,
     "Whitener": WhitenerOptions,
     "Monitor": MonitorOptions,
+    "Regressor": RegressorOptions,
 }
 
 
@@ -30,7 +34,8 @@ def kind_of(options: Options) -> str:
 def build_chain(chain: Sequence[Options]) -> Any:
     """A fresh `Pipeline` with a node for each set of options."""
     nodes = [getattr(stream_ar, kind_of(options))(**settings_of(options)) for options in chain]
-    return stream_ar.Pipeline(nodes)
+    with _without("dask", "distributed"):
+        return stream_ar.Pipeline(nodes)
 
 
 def warm_up(chain: Sequence[Options]) -> None:
@@ -41,3 +46,17 @@ def warm_up(chain: Sequence[Options]) -> None:
         spare = build_chain([each for each in chain if kind_of(each) != "Regressor"])
         spare.push(Block(noise[:, :channels]))
         spare.flush()
+
+
+@contextmanager
+def _without(*modules: str) -> Iterator[None]:
+    """Make modules look absent. streamz imports Dask if it can, for streams that we never use,
+    and that would double the time that a command takes to start.
+    """
+    hidden = dict.fromkeys(name for name in modules if name not in sys.modules)
+    sys.modules.update(hidden)  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]

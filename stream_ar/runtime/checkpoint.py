@@ -4,7 +4,7 @@ import glob
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ class Saved:
 def store(path: str, saved: Saved) -> None:
     """Replace the checkpoint in one step, so that a crash leaves the old one or the new one."""
     with replacing(path) as file:
-        file.write(codec.seal(_MAGIC, _VERSION, asdict(saved)))
+        file.write(codec.seal(_MAGIC, _VERSION, vars(saved)))
 
 
 def load(path: str) -> Saved | None:
