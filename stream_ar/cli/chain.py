@@ -19,6 +19,7 @@ def chain_flags(command: Command) -> Command:
         "spectrum",
         SpectrumOptions,
         names={"order": "spectrum_order", "forgetting": "spectrum_forgetting"},
+        defaults={"forgetting": 0.9999},  # a run of months must follow its signal
     )
     @flags("monitor", MonitorOptions)
     @wraps(command)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import stream_ar
+from stream_ar.estimate.simulation import random_loss
 from stream_ar.messages import Block
 from stream_ar.options.base import Options, settings_of
 from stream_ar.options.monitor import MonitorOptions
@@ -31,17 +32,18 @@ def kind_of(options: Options) -> str:
     return next(name for name, declared in NODES.items() if isinstance(options, declared))
 
 
-def build_chain(chain: Sequence[Options]) -> Any:
-    """A fresh `Pipeline` with a node for each set of options."""
-    nodes = [getattr(stream_ar, kind_of(options))(**settings_of(options)) for options in chain]
+def build_chain(chain: Sequence[Options], saved: bytes | None = None) -> Any:
+    """A `Pipeline` with a node for each set of options: fresh, or as its checkpoint has it."""
     with _without("dask", "distributed"):
-        return stream_ar.Pipeline(nodes)
+        if saved:
+            return stream_ar.restore(saved)
+        return stream_ar.Pipeline([getattr(stream_ar, kind_of(o))(**settings_of(o)) for o in chain])
 
 
 def warm_up(chain: Sequence[Options]) -> None:
     """Compile or load the chain's kernels now, so that a live link's first samples do not wait."""
-    noise = np.random.default_rng(0).standard_normal((300, 8))
-    noise[::7] = np.nan
+    # Long enough for a spectrum, and lossy enough for the estimator that takes over from Burg's.
+    noise = random_loss(np.random.default_rng(1).standard_normal((600, 8)), 0.7)
     for channels in (1, 8):  # one lane and eight are compiled apart
         spare = build_chain([each for each in chain if kind_of(each) != "Regressor"])
         spare.push(Block(noise[:, :channels]))

@@ -13,7 +13,6 @@ from stream_ar.formats.alerts import AlertLog
 from stream_ar.formats.atomic import check_distinct
 from stream_ar.formats.ends import Sink, Source
 from stream_ar.formats.files import resumable, write_file
-from stream_ar.nodes.base import restore
 from stream_ar.options.base import Options, settings_of
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.run import OutputOptions, UpkeepOptions
@@ -49,10 +48,10 @@ class Job:
     def __post_init__(self) -> None:
         file = self.outputs.file
         check_distinct(None if self.live else self.source, *self.files)
-        if self.upkeep.checkpoint and file and not self.live and not resumable(file):
+        if self.upkeep.checkpoint and file and not resumable(file):
             raise InputError(
                 f"a checkpointed run cannot carry on in the output {file}; "
-                "write a .csv, .jsonl or .mcap file"
+                "write another format, and convert it afterwards"
             )
         if self.outputs.to == self.source:
             raise InputError(f"{self.source} is both the source and the output; use two addresses")
@@ -111,7 +110,7 @@ def execute(
 
 
 def _here(chain: Sequence[Options], saved: bytes | None) -> AbstractContextManager[Any]:
-    return nullcontext(restore(saved) if saved else build_chain(chain))
+    return nullcontext(build_chain(chain, saved))
 
 
 def _open_file(job: Job, saved: checkpoint.Saved | None) -> Source:

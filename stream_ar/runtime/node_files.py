@@ -13,6 +13,7 @@ from typing import Any
 from stream_ar import limits
 from stream_ar.errors import InputError
 from stream_ar.formats.atomic import check_distinct
+from stream_ar.formats.files import resumable
 from stream_ar.model import ARModel
 from stream_ar.options.base import Options, check_keys, choice, text
 from stream_ar.options.link import PublishOptions
@@ -20,7 +21,6 @@ from stream_ar.options.run import OutputOptions, UpkeepOptions
 from stream_ar.options.source import SourceOptions
 from stream_ar.runtime.chain import NODES
 from stream_ar.runtime.job import Job
-from stream_ar.transport.links import is_address
 
 VERSION = 1
 _LARGEST = 4 * limits.MIB  # room for the names of the most channels allowed
@@ -124,7 +124,12 @@ def _node(place: int, section: Any) -> Any:
 
 
 def _expand(job: Job) -> list[Job]:
-    if is_address(job.source) or Path(job.source).exists():
+    if job.live and job.outputs.file and not resumable(job.outputs.file):
+        raise InputError(
+            f"[output]: a restarted node could not carry on in {job.outputs.file}; "
+            "write another format, and convert it afterwards"
+        )
+    if job.live or Path(job.source).exists():
         sources = [job.source]
     elif not (sources := sorted(glob.glob(job.source))):
         raise InputError(f"[source]: there is no file {job.source}")

@@ -25,7 +25,9 @@ from tests.processes import finish, wait_until
 from tests.tables import assert_same_table
 
 CHAIN = [ReconstructorOptions(lag=3), SpectrumOptions(), WhitenerOptions(), MonitorOptions()]
-NODES = "".join(f'[[chain]]\nnode = "{n}"\n' for n in ("Reconstructor", "BurgSpectrum", "Whitener"))
+NODES = """chain = [
+    { node = "Reconstructor" }, { node = "BurgSpectrum", forgetting = 0.9999 }, { node = "Whitener" }
+]"""
 
 
 @pytest.fixture(scope="module")
