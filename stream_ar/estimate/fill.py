@@ -89,7 +89,7 @@ def _check(counts: np.ndarray, names: Sequence[str], options: FillOptions) -> Fl
         check_stationary(options.model)
         return np.zeros(len(names), np.bool_)
     starved: Flags = counts < max(2, (options.order or 0) + 1)
-    for c in np.flatnonzero(starved):
+    for c in np.flatnonzero(starved).tolist():
         problem = f"{names[c]} has {counts[c]} measured samples, and " + (
             "a fit needs at least 2"
             if counts[c] < 2

@@ -8,7 +8,7 @@ import numpy as np
 from stream_ar.estimate.conditional import gaps_of
 from stream_ar.estimate.results import Reconstruction
 from stream_ar.formats.record import Record
-from stream_ar.plots.figure import BLUE, RED, literal, picture
+from stream_ar.plots.figure import BLUE, GREY, RED, literal, picture
 
 _MOST_CHANNELS = 6
 _MOST_POINTS = 4000
@@ -54,7 +54,9 @@ def _draw(axes: Any, times: Any, values: Any, std: Any, filled: Any) -> None:
         beside = np.convolve(filled, np.ones(3), "full")[1:-1] > 0
         style = {"color": BLUE, "lw": 0.6, "marker": ".", "ms": 3 if len(times) < 400 else 0.8}
         axes.plot(times, np.where(filled, np.nan, values), label="measured", **style)
-        axes.plot(times, np.where(beside, values, np.nan), color=RED, label="filled")
+        axes.plot(times, np.where(beside, values, np.nan), color=GREY, lw=0.3)
+        style |= {"color": RED, "lw": 1.0}
+        axes.plot(times, np.where(filled, values, np.nan), label="filled", **style)
         band = values - 1.96 * std, values + 1.96 * std
         axes.fill_between(times, *band, where=beside, color=RED, alpha=0.2, lw=0, label="95% band")
     if times.dtype.kind == "M":

@@ -1,6 +1,5 @@
 """CCSDS packets: framing, loss from the count, layouts, time, and real missions' files."""
 
-import gzip
 import struct
 from itertools import pairwise
 
@@ -215,13 +214,26 @@ def test_a_packet_that_is_cut_short_or_has_a_wrong_length_is_the_only_one_lost(r
     same(read(packets).values, [_ if i in (20, 50) else i for i in range(99)])
 
 
+def test_packets_without_sequence_flags_are_found_after_junk_too(read):
+    packets = [(p := packet(i))[:2] + bytes([p[2] & 0x3F]) + p[3:] for i in range(60)]
+    same(read([*packets[:30], bytes(range(200)), *packets[30:]]).values, range(60))
+
+
+def test_a_count_that_moves_unevenly_is_pointed_out(read, caplog):
+    counts = np.cumsum([0, *[330, 333, 329] * 9]).tolist()
+    packets = [packet(count, value=i) for i, count in enumerate(counts)]
+    assert len(read(packets, UNTIMED).values) == counts[-1] + 1
+    assert "--count-step 330" in caplog.text
+    same(read(packets, UNTIMED, count_step=330).values, range(28))
+
+
 def test_a_marker_before_every_packet_is_skipped(read):
     same(read(b"\x1a\xcf\xfc\x1d" + packet(i) for i in range(300)).values, range(300))
 
 
-def test_a_large_gzipped_file_with_idle_packets(read):
+def test_a_large_file_with_idle_packets(read):
     packets = b"".join(packet(i) + frame(i, bytes(200), 2047) * (i % 2) for i in range(40_000))
-    got = read([gzip.compress(packets, 1)])
+    got = read([packets])
     same(got.values, range(40_000))
     assert got.report["malformed"] == 0
 
@@ -231,7 +243,7 @@ def test_any_bytes_give_samples_or_a_clear_error(read, data):
     try:
         assert len(read([data, packet(1), data, packet(2), packet(3)], apid=5).values)
     except InputError as error:
-        assert "no packet" in str(error) or "gzip" in str(error)
+        assert "no packet" in str(error)
 
 
 @given(
@@ -292,6 +304,7 @@ def test_time_fields(read, names, body, options, first):
 
 def test_a_field_that_is_only_named_like_a_clock_stays_a_channel(read):
     assert read(packet(i, 2.5) for i in range(9)).channels == ("SECONDS", "value")
+    assert read(map(packet, range(9)), time="none").channels == ("SECONDS", "value")
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ import numpy as np
 
 from stream_ar.errors import InputError
 from stream_ar.formats.ccsds import stamps
-from stream_ar.formats.ccsds.framing import IDLE_APID, Framer, Packets, packets_of
+from stream_ar.formats.ccsds.framing import IDLE_APID, UNSEGMENTED, Framer, Packets, packets_of
 from stream_ar.formats.ccsds.layout import Definition, Layout, read_field_list
-from stream_ar.formats.ccsds.pace import Pace, pace_of, step_of
+from stream_ar.formats.ccsds.pace import Pace, differences, pace_of, step_of
 from stream_ar.formats.ccsds.sequence import Sequencer
 from stream_ar.formats.ccsds.timing import Timing
 from stream_ar.formats.ccsds.xtce import Xtce
@@ -27,7 +27,6 @@ _BATCH = 256  # packets that are decoded together on a busy link
 _FIRST_IN_A_FILE, _FIRST_ON_A_LINK = 1024, 32  # packets that show the pace
 _ENOUGH_FOR_A_STEP = 12  # fewer could all happen to be an even number of counts apart
 _SHORTEST_WAIT, _LONGEST_WAIT = 0.25, 3.0  # seconds, for a straggler
-_UNSEGMENTED = 0xC0
 
 
 def read_definition(options: FileOptions) -> Definition:
@@ -36,7 +35,10 @@ def read_definition(options: FileOptions) -> Definition:
         return Xtce(options.xtce)
     if options.fields:
         return read_field_list(options.fields)
-    raise InputError("CCSDS packets do not describe themselves; pass --xtce FILE or --fields FILE")
+    raise InputError(
+        "CCSDS packets do not describe themselves; pass --xtce FILE or --fields FILE. "
+        "Without either, `stream-ar inspect` lists a file's APIDs"
+    )
 
 
 class PacketDecoder(Decoder):
@@ -129,7 +131,7 @@ class PacketDecoder(Decoder):
         if self._layout is None:
             return packets.only(slice(0))
         ours = apids == self.apid
-        whole = packets.data[packets.starts + 2] >= _UNSEGMENTED
+        whole = packets.data[packets.starts + 2] >= UNSEGMENTED
         if not whole[ours].all():
             self.complaints.warn("APID %d has segmented packets; each is read alone", self.apid)
         return packets.only(ours)
@@ -172,7 +174,7 @@ class PacketDecoder(Decoder):
         return step_of(packets_of(self._pending).counts) == 1
 
     def _timed(self) -> bool:
-        return bool(self._layout and stamps.time_fields(self._layout, self._options.time))
+        return bool(self._layout and stamps.time_fields(self._layout, self._options))
 
     def _flush(self) -> list[Message]:
         if not (self._pending and self._layout):
@@ -185,12 +187,19 @@ class PacketDecoder(Decoder):
     def _begin(self, packets: Packets, layout: Layout) -> list[Message]:
         """Settle the time fields, the pace and the channels, for good."""
         options, state = self._options, self._resume
-        self.time = dict(state["time"]) if state else stamps.time_fields(layout, options.time)
+        self.time = dict(state["time"]) if state else stamps.time_fields(layout, options)
         self._zero = stamps.zero_of(self.time, options.epoch or layout.epoch)
         columns, sound = layout.decode(packets, list(self.time))
         times = stamps.seconds_of(columns, list(self.time.values()), self._zero)
         pace = pace_of(packets.counts[sound], times, options.count_step or step_of(packets.counts))
         self._pace = pace = Pace(*state["pace"]) if state else pace
+        moves = differences(packets.counts)
+        if len(moves) >= _ENOUGH_FOR_A_STEP and moves.min() > 4 * pace.step:
+            log.warning(
+                "the sequence count moves by about %d, so most packets count as lost; "
+                "if none is, say --count-step %d",
+                *[round(float(np.median(moves)))] * 2,
+            )
         if self.time and not pace.period and len(times) > 1:
             log.warning("%s does not advance like a clock, so it is not used", "+".join(self.time))
             self.time = {}

@@ -18,6 +18,7 @@ Indices = NDArray[np.int64]
 HEADER_BYTES = 6
 COUNTS = 16_384  # the sequence count wraps here
 IDLE_APID = 2047
+UNSEGMENTED = 0xC0  # both sequence flags, in the third byte
 LOOKAHEAD = 4 * (65_536 + HEADER_BYTES)  # what must follow a packet for it to be judged
 
 _HEADER = struct.Struct(">HHH")
@@ -74,6 +75,7 @@ class Framer:
         self._reject = reject
         self._familiar: set[int] = set()
         self._identities: set[int] = set()
+        self._segmented = False  # whether any packet's sequence flags have said so
         self._junk = 0  # bytes skipped since the last packet
 
     def split(self, data: bytes, *, whole: bool = True) -> tuple[Packets, int]:
@@ -95,6 +97,7 @@ class Framer:
                 self._end_junk()
             if signature not in self._familiar:
                 self._learn(signature)
+                self._segmented |= data[at + 2] < UNSEGMENTED
             size = _size(signature)
             alike = len(starts) >= 8 and starts[-8] == at - 8 * size
             end = at + size * (self._run(at, size, limit) if alike else 1)
@@ -110,7 +113,7 @@ class Framer:
             return -1
         identity, sequence, length = _HEADER.unpack_from(self._data, at)
         signature: int = identity << 16 | length
-        return signature if identity < 0x2000 and (identity or sequence >= 0xC000) else -1
+        return signature if identity < 0x2000 and (identity or sequence >> 8 >= UNSEGMENTED) else -1
 
     def _believed(self, at: int, signature: int) -> bool:
         end = at + _size(signature)
@@ -149,13 +152,14 @@ class Framer:
         steady = follows[1:] & follows[:-1] & (steps[1:] == steps[:-1])
         # A counter inside the packets can pass for the header of smaller ones.
         covered = np.zeros(2 * LOOKAHEAD, np.bool_)
-        likely = {*signatures[2:][steady].tolist()} | self._familiar & {*signatures.tolist()}
+        known = np.isin(signatures, np.fromiter(self._familiar, np.int64))
+        likely = {*signatures[2:][steady].tolist(), *signatures[known].tolist()}
         for signature in sorted(likely, key=_size, reverse=True):
             starts = found.starts[signatures == signature] - at
             if covered[starts].mean() < 0.5:
                 self._learn(signature)
-                for start in starts.tolist():
-                    covered[start : start + _size(signature)] = True
+                for start, end in zip(starts, starts + _size(signature), strict=True):
+                    covered[start:end] = True
 
     def _learn(self, signature: int) -> None:
         self._identities.add(signature >> 16)
@@ -163,10 +167,12 @@ class Framer:
             self._familiar.add(signature)
 
     def _candidates(self, start: int, stop: int) -> Packets:
-        """Where an unsegmented packet's header could begin."""
+        """Where a header could begin."""
         part = self._array[start : stop + HEADER_BYTES - 1]
-        found = np.flatnonzero((part[:-5] < 0x20) & (part[2:-3] >= 0xC0))
-        return Packets(self._array, found + start)
+        likely = part[2:-3] >= UNSEGMENTED
+        if self._segmented:
+            likely |= (part[:-5] | part[1:-4]) > 0
+        return Packets(self._array, np.flatnonzero((part[:-5] < 0x20) & likely) + start)
 
     def _next_candidate(self, start: int, limit: int) -> int:
         for first in range(start, limit, _SEARCH_BYTES):

@@ -1,16 +1,12 @@
 """A file of space packets: one APID's samples, or a survey of all of them."""
 
-import gzip
-import logging
-import sys
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -26,27 +22,19 @@ from stream_ar.formats.lineup import Lineup
 from stream_ar.messages import Break, Message
 from stream_ar.options.source import FileOptions
 
-log = logging.getLogger(__name__)
-
-_READ_BYTES = 2 * limits.MIB
-_SURVEYED_READS = 8  # in which the APID to read is looked for
+_READ_BYTES = limits.MIB
+_SURVEYED_READS = 16  # in which the APID to read is looked for
 
 
 class PacketFileSource(Source):
-    """The packets in a file, which may be gzipped, or on stdin for "-"."""
+    """The packets in a file, of the APID that the options choose or the definition fits."""
 
     def __init__(self, path: str | Path, options: FileOptions) -> None:
         self._path, self._options = path, options
         self._decoder: PacketDecoder | None = None
 
     def __iter__(self) -> Iterator[Message]:
-        options = self._options
-        if not (options.xtce or options.fields):
-            raise InputError(
-                f"{self._path} holds CCSDS packets, which do not describe themselves; pass --xtce "
-                "FILE or --fields FILE. `stream-ar inspect` lists their APIDs without either"
-            )
-        decoder = self._decoder = PacketDecoder(options, live=False)
+        decoder = self._decoder = PacketDecoder(self._options, live=False)
         batches = _batches(self._path, decoder.reject)
         if decoder.apid is None:
             first = list(islice(batches, _SURVEYED_READS))
@@ -62,7 +50,7 @@ class PacketFileSource(Source):
                 yield lineup.pop()
         if empty:
             raise InputError(
-                f"{self._path} has no packet of APID {decoder.apid} that the definition fits; "
+                f"the file has no packet of APID {decoder.apid} that the definition fits; "
                 f"it has {seen}"
             )
 
@@ -85,7 +73,7 @@ class PacketFileSource(Source):
             for apid, examples in census.examples.items()
             if (layout := next(filter(None, map(decoder.definition.layout, examples)), None))
         }
-        exact = [a for a, layout in fits.items() if layout.size in map(len, census.examples[a])]
+        exact = [a for a, layout in fits.items() if layout.size in census.sizes(a)]
         candidates = exact if self._options.fields and exact else list(fits)
         if len(candidates) == 1:
             return candidates[0]
@@ -94,7 +82,7 @@ class PacketFileSource(Source):
             raise InputError(f"the definition fits APIDs {listed:.300}; choose one with --apid")
         size = getattr(decoder.definition, "size", None)
         needs = f", which needs {size} bytes with the primary header," if size else ""
-        raise InputError(f"the definition{needs} fits no packet in {self._path}; it has {census}")
+        raise InputError(f"the definition{needs} fits no packet in the file; it has {census}")
 
 
 class _Census:
@@ -105,8 +93,11 @@ class _Census:
 
     def add(self, packets: Packets) -> None:
         apids = packets.apids
-        for apid in {*np.unique(apids).tolist()} - {IDLE_APID, *self.examples}:
+        for apid in {*np.flatnonzero(np.bincount(apids)).tolist()} - {IDLE_APID, *self.examples}:
             self.examples[apid] = packets.only(apids == apid).only(slice(8)).each()
+
+    def sizes(self, apid: int) -> set[int | None]:
+        return {len(packet) for packet in self.examples[apid]}
 
     def __str__(self) -> str:
         found = sorted(self.examples.items())
@@ -128,8 +119,8 @@ class _Tally:
 def survey(path: str | Path, options: FileOptions) -> dict[str, Any]:
     """Each APID's packets, sizes, count step and loss, for which no definition is needed."""
     tallies: dict[int, _Tally] = defaultdict(_Tally)
-    junk: list[str] = []
-    for packets in _batches(path, lambda reason: junk.append("")):
+    junk: Counter[None] = Counter()
+    for packets in _batches(path, lambda _: junk.update([None])):
         apids = packets.apids
         for apid in np.unique(apids).tolist():
             if options.apid == apid or (options.apid is None and apid != IDLE_APID):
@@ -152,7 +143,7 @@ def survey(path: str | Path, options: FileOptions) -> dict[str, Any]:
             "late": counts.late,
             "breaks": tally.breaks,
         }
-    return {"format": "ccsds", "malformed": len(junk), "apids": report}
+    return {"format": "ccsds", "malformed": junk.total(), "apids": report}
 
 
 def _count(tally: _Tally, packets: Packets, step: int | None) -> None:
@@ -171,24 +162,11 @@ def _count(tally: _Tally, packets: Packets, step: int | None) -> None:
 
 
 def _batches(path: str | Path, reject: Callable[[str], None]) -> Iterator[Packets]:
-    framer, rest = Framer(reject), b""
-    with ExitStack() as stack:
-        file: Any = sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
-        if file.peek(3)[:3] == b"\x1f\x8b\x08":
-            file = stack.enter_context(gzip.open(file))
-        while data := _read(file, path):
-            rest += data
-            packets, used = framer.split(rest, whole=len(data) < _READ_BYTES)
+    framer, rest, last = Framer(reject), b"", False
+    with open(path, "rb") as file:
+        while not last:
+            data = file.read(_READ_BYTES)
+            rest, last = rest + data, len(data) < _READ_BYTES
+            packets, used = framer.split(rest, whole=last)
             rest = rest[used:]
             yield packets
-        yield framer.split(rest)[0]
-
-
-def _read(file: BinaryIO, path: str | Path) -> bytes:
-    data = bytearray()
-    try:
-        while len(data) < _READ_BYTES and (more := file.read(min(65_536, _READ_BYTES - len(data)))):
-            data += more
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path} is a damaged gzip file: {error}") from None
-    return bytes(data)

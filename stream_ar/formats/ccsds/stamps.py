@@ -10,6 +10,7 @@ import numpy as np
 from stream_ar.errors import InputError
 from stream_ar.formats.ccsds.layout import Layout
 from stream_ar.options.base import check_keys
+from stream_ar.options.table import TIME_UNITS, TableOptions
 from stream_ar.samples import Floats
 from stream_ar.timebase import DAY, MONTH, YEAR
 
@@ -38,10 +39,13 @@ _EPOCHS = {
 _LEADING_FIELDS = 3  # a secondary header's time begins among the first few
 
 
-def time_fields(layout: Layout, given: Sequence[str]) -> dict[str, float]:
-    """The seconds in one count of each time field: of those `given`, or of those that look it."""
+def time_fields(layout: Layout, options: TableOptions) -> dict[str, float]:
+    """The seconds in one count of each time field: of those named, or of those that look it."""
+    given = options.time
     if not given:
         return _recognised(layout)
+    if options.time_unit == "count" or (given == ("none",) and "none" not in layout.units):
+        return {}
     scales = {}
     for entry in given:
         name, _, unit = (entry, "", "") if entry in layout.units else entry.partition(":")
@@ -50,6 +54,8 @@ def time_fields(layout: Layout, given: Sequence[str]) -> dict[str, float]:
         except InputError as error:
             raise InputError(f"--time must name fields of the packet: {error!s:.400}") from None
         scale = _stated(layout, name, unit) if unit else _implied(layout, name)
+        if options.time_unit and len(given) == 1 and not unit:
+            scale = TIME_UNITS[options.time_unit]
         if not scale and (unit or len(given) > 1):
             raise InputError(
                 f"--time {entry}: its unit is not known; write {name}:UNIT, with year, month, "

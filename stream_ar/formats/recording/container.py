@@ -120,7 +120,7 @@ def _bytes_of(*each: records.McapRecord) -> bytes:
     builder = RecordBuilder()
     for record in each:
         record.write(builder)
-    return builder.end()
+    return bytes(builder.end())  # type: ignore[no-untyped-call]
 
 
 def read_records(path: Path, *, quiet: bool = False) -> Iterator[Any]:

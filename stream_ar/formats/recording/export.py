@@ -56,7 +56,7 @@ class ExportSink(Sink):
 
     def close(self) -> None:
         with self._stack:
-            self._writer.finish()
+            self._writer.finish()  # type: ignore[no-untyped-call]
 
     def abort(self) -> None:
         failure = InputError("the export is incomplete")
