@@ -73,6 +73,9 @@ def _table(design: "Design", result: "Regression") -> str:
         columns = design.names, result.coefficients[c], result.std[c], result.z[c]
         for name, estimate, std, z in zip(*columns, strict=True):
             rows.append((printable(name), f"{estimate:.8g}", f"{std:.3g}", f"{z:.1f}"))
+        amplitudes = design.amplitudes(result.coefficients[c], result.covariance[c])
+        for hz, (amplitude, std) in zip(design.frequencies, amplitudes, strict=True):
+            rows.append((f"amplitude {hz:.10g} Hz", f"{amplitude:.8g}", f"{std:.3g}", ""))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines.append(
             f"{printable(channel)}: noise of order {model.order}, "
@@ -80,4 +83,4 @@ def _table(design: "Design", result: "Regression") -> str:
         )
         for name, *cells in rows:
             lines.append("  ".join(["", name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]))
-    return "\n".join(lines)
+    return "\n".join(map(str.rstrip, lines))

@@ -11,7 +11,7 @@ from stream_ar.errors import InputError
 from stream_ar.estimate.burg import chosen_reflections
 from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
-from stream_ar.estimate.likelihood import HIGHEST_ORDER, fit_ml, starves_burg
+from stream_ar.estimate.likelihood import HIGHEST_ORDER, USUAL_ORDER, fit_ml, refit_ml, starves_burg
 from stream_ar.estimate.sandwich import excess_covariance
 from stream_ar.kernels.kalman import Integers
 from stream_ar.kernels.orders import sound_coefficients
@@ -22,7 +22,7 @@ _HIGHEST_CHOSEN = 512
 _ROUNDS = 8
 _SETTLED = 0.1  # standard deviations by which the fit may move in its last round
 _DEPENDENT = 1e-12  # the ratio of singular values below which rounding decides the answer
-_ROUNDING = 4 * np.finfo(np.float64).eps
+_ROUNDING = 64 * np.finfo(np.float64).eps
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,12 @@ def karma(
     model: ARModel | None = None,
     order: int | None = None,
     breaks: Sequence[int] = (),
+    near: ARModel | None = None,
 ) -> Fit:
     """Regress `y` on a `basis` that has a row for each of its measured samples.
 
-    The samples at `breaks` do not follow the ones before them.
+    The samples at `breaks` do not follow the ones before them. A noise model known to be `near`
+    the right one saves the likelihood its search, where that is needed.
     """
     kept, rank = np.flatnonzero(~np.isnan(y)), basis.columns.shape[1]
     values = y[kept] - (model.mean if model else 0.0)
@@ -70,7 +72,7 @@ def karma(
     plain += basis.columns.T @ (values - basis.columns @ plain)
     residual = values - basis.columns @ plain
     scale = float(np.abs(residual).max())
-    if model is None and scale <= _ROUNDING * size * (rank + 1):
+    if model is None and np.sqrt(np.mean((residual / (size or 1)) ** 2)) <= _ROUNDING:
         terms = basis.to_terms @ plain
         blur = _ROUNDING * np.linalg.norm(plain) * np.abs(basis.to_terms).sum(axis=1)
         terms[np.abs(terms) <= blur] = 0.0
@@ -83,7 +85,7 @@ def karma(
         shift, root = _solve(_whiten(table, model, breaks)[kept])
         covariance = model.variance * np.eye(rank)
     else:
-        noise, white, shift, root = _iterate(table, kept, order, breaks)
+        noise, white, shift, root = _iterate(table, kept, order, breaks, near)
         left = white[:, -1] - white[:, :-1] @ shift
         variance = scale**2 * float(left @ left) / (len(kept) - rank)  # (26)
         covariance = variance * excess_covariance(white[:, :-1] @ root, left, kept)
@@ -93,13 +95,14 @@ def karma(
 
 
 def _iterate(
-    table: Floats, kept: Integers, order: int | None, breaks: Sequence[int]
+    table: Floats, kept: Integers, order: int | None, breaks: Sequence[int], near: ARModel | None
 ) -> tuple[ARModel, Floats, Floats, Floats]:
     """Model the residual, whiten, and fit again, until the fit stands still."""
     shift = np.zeros(table.shape[1] - 1)
     for _ in progress.track(range(_ROUNDS), "Regression"):
         residual = table[:, -1] - table[:, :-1] @ shift
-        noise = _noise_model(np.insert(residual, np.array(breaks, np.intp), np.nan), order)
+        residual = np.insert(residual, np.array(breaks, np.intp), np.nan)
+        near = noise = _noise_model(residual, order, near)
         white = _whiten(table, noise, breaks)[kept]
         before, (shift, root) = shift, _solve(white)
         moved = white[:, :-1] @ (shift - before)
@@ -108,12 +111,14 @@ def _iterate(
     return noise, white, shift, root
 
 
-def _noise_model(residual: Floats, order: int | None) -> ARModel:
+def _noise_model(residual: Floats, order: int | None, near: ARModel | None) -> ARModel:
     """Step 1: Burg's method on the segments, about zero, or the likelihood where they are few."""
     power = float(np.nanmean(residual**2))
     lattice = Lattice(residual / np.sqrt(power))
     count, longest = int(lattice.lengths.sum()), int(lattice.lengths[0])
     if (order or 0) <= HIGHEST_ORDER and starves_burg(lattice, order):
+        if near and near.order <= (order or USUAL_ORDER) and np.nanstd(residual):
+            return refit_ml(residual, near)
         found: ARModel = fit_ml(residual, order)
         return found
     if order is None:

@@ -18,13 +18,15 @@ from stream_ar.options.base import optional, whole
 from stream_ar.samples import Floats
 
 HIGHEST_ORDER = 256
+USUAL_ORDER = 10
 
 _ORDERS = whole(0, HIGHEST_ORDER)
-_USUAL_ORDER = 10
 _SCOUTED = 10_000  # measured samples of a long record on which false minima are told apart
 _PENALTY = 3.0  # for each coefficient: GIC(p, 3), the paper's equation 7
 _AMPLE = 20  # unbroken stretches a coefficient, from which Burg's method finds the right valley
+_STARVED = 220  # stretches, below which the likelihood is worth its time
 _ROUGH = 1e-2  # of -2 log L: close enough to compare minima
+_BEYOND = 3  # orders past the best so far: room for a new peak, and one more
 _FREQUENCIES, _RADIUS = 48, 0.96  # where a peak is tried, and how sharp: their widths overlap
 _MOVABLE, _FOLLOWED, _HOPS = 3, 3, 4  # peaks tried, the starts followed, and times over
 
@@ -33,8 +35,9 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
     """The stationary AR model under which the measured samples are most likely.
 
     `y` is (n,), or (n, c) for a tuple of models. Unlike `burg`, this needs no unbroken stretches,
-    and works with as little as one sample in a thousand. The mean is fitted too. With no `order`,
-    it is the one up to `max_order` at which -2 log L + 3p is least.
+    and works with as little as one sample in a thousand. With no `order`, it is the one up to
+    `max_order` at which -2 log L + 3p is least. The mean is fitted too, and the coefficients allow
+    for its uncertainty, as in restricted maximum likelihood.
 
     The likelihood is the Kalman filter's, or for sparse records the finite-interval one, ARFIL
     (Broersen, de Waele and Bos 2004). The same data always give the same model.
@@ -50,12 +53,20 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
     return models[0] if np.ndim(y) == 1 else models
 
 
+def refit_ml(y: Floats, near: ARModel) -> ARModel:
+    """The likeliest model in the valley of `near`, for one channel that is not constant."""
+    x, centre, scale = standardise(y)
+    k = np.empty(near.order)
+    step_down(near.coefficients.copy(), k)
+    return _model(Surface(x).descend(np.append(np.arctanh(k), 0), restricted=True), centre, scale)
+
+
 def starves_burg(lattice: Lattice, order: int | None = None) -> bool:
     """Whether losses leave too few unbroken stretches for `order`, or for a usual one."""
-    order, count = _USUAL_ORDER if order is None else order, int(lattice.lengths.sum())
+    order, count = USUAL_ORDER if order is None else order, int(lattice.lengths.sum())
     if not order or len(lattice.lengths) == 1:
         return False
-    return bool(lattice.terms(order)[-1] < max(1, min(_AMPLE * (order + 1), (count - order) / 4)))
+    return bool(lattice.terms(order)[-1] < max(1, min(_STARVED, (count - order) / 4)))
 
 
 def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
@@ -71,7 +82,10 @@ def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
     search = _Search(Surface(x))
     highest = min(max_order, (count - 1) // 3)
     start = search.select(highest) if order is None else search.start(order)
-    best = search.surface.descend(start, restricted=True)
+    return _model(search.surface.descend(start, restricted=True), centre, scale)
+
+
+def _model(best: Place, centre: float, scale: float) -> ARModel:
     a = np.zeros(best.order)
     sound_coefficients(np.tanh(best.point[:-1]), a, np.empty(best.order))
     return ARModel(a, rescaled(best.variance, scale), centre + scale * float(best.point[-1]))
@@ -86,24 +100,28 @@ class _Search:
 
     def start(self, order: int) -> Floats:
         """A point in the deepest valley of one order."""
-        return self._burg(order) if self._has_stretches(order) else self._climb(order)[-1].point
+        return (
+            self._burg(order) if self._has_stretches(order) else self._climb(order, order)[-1].point
+        )
 
     def select(self, highest: int) -> Floats:
         """The minimum of the order that GIC prefers."""
-        return min(self._climb(highest), key=lambda at: at.cost + _PENALTY * at.order).point
+        return _preferred(self._climb(highest, 0)).point
 
-    def _climb(self, highest: int) -> list[Place]:
-        """The minimum of each order, from the order below and then from the order above."""
-        places, scouted = [self._deepest([np.zeros(1)])], self._scout(highest)
+    def _climb(self, highest: int, wanted: int) -> list[Place]:
+        """The minimum of each order, from the order below and then from the order above.
+
+        The search is thorough at the order `wanted`, and wherever orders have lately been gaining.
+        """
+        places, scouted = [self._deepest([np.zeros(1)])], self._scout(highest, wanted)
         for order in progress.track(range(1, highest + 1), "Likelihood"):
             starts = [np.insert(places[-1].point, -1, 0.0), self._burg(order)]
-            if self._has_stretches(order):
-                places.append(self._deepest(self._most_promising(np.array(starts), 1)))
-            elif scouted:
-                starts[1] = scouted[order].point
-                places.append(self._deepest(self._most_promising(np.array(starts), 1)))
-            else:
+            starts += [at.point for at in scouted if at.order == order]
+            promising = order == wanted or order <= _preferred(places).order + _BEYOND
+            if promising and not (scouted or self._has_stretches(order)):
                 places.append(self._hop(self._deepest(starts)))
+            else:
+                places.append(self._deepest(self._most_promising(np.array(starts), 1)))
         for order in range(highest - 1, 0, -1):
             # A higher order that gained much may have found a valley that this one missed.
             if (
@@ -114,14 +132,14 @@ class _Search:
                 places[order] = min(places[order], again, key=lambda at: at.cost)
         return places
 
-    def _scout(self, highest: int) -> list[Place]:
+    def _scout(self, highest: int, wanted: int) -> list[Place]:
         """The minima on the densest part of a long, broken record; nothing for any other."""
         times = self.surface.times
         if len(times) < 2 * _SCOUTED or self._has_stretches(highest):
             return []
         first = int(np.argmin(times[_SCOUTED:] - times[:-_SCOUTED]))
         part = self.surface.x[times[first] : times[first + _SCOUTED]]
-        return _Search(Surface(part))._climb(highest)
+        return _Search(Surface(part))._climb(highest, wanted)
 
     def _hop(self, best: Place) -> Place:
         """Leave a false minimum.
@@ -153,6 +171,10 @@ class _Search:
         k = self._lattice.reflections(int(np.count_nonzero(terms >= 3)))
         edge = np.where(terms[: len(k)] < _AMPLE, 0.95, 1 - 1e-12)
         return np.concatenate([np.arctanh(np.clip(k, -edge, edge)), np.zeros(order + 1 - len(k))])
+
+
+def _preferred(places: list[Place]) -> Place:
+    return min(places, key=lambda at: at.cost + _PENALTY * at.order)
 
 
 def _with_a_peak_moved(point: Floats) -> Floats:

@@ -35,7 +35,7 @@ class Design:
         self.channels = tuple(channels[c] for c in self.fitted)
         self.names = (
             *options.regressors,
-            *(f"{wave} {hz:.12g} Hz" for hz in options.frequencies for wave in ("sin", "cos")),
+            *(f"{wave} {hz:.10g} Hz" for hz in options.frequencies for wave in ("sin", "cos")),
             *({0: "constant", 1: "t"}.get(n, f"t^{n}") for n in range(options.trend + 1)),
         )
 
@@ -45,6 +45,18 @@ class Design:
         waves = np.stack([np.sin(phases), np.cos(phases)], axis=2).reshape(len(seconds), -1)
         trend = np.vander(seconds, self._trend + 1, increasing=True)
         return np.hstack([samples[:, self._explaining], waves, trend])
+
+    def amplitudes(self, coefficients: Floats, covariance: Floats) -> list[tuple[float, float]]:
+        """Each sinusoid's amplitude, and its standard deviation to first order."""
+        found = []
+        for n in range(len(self.frequencies)):
+            pair = slice(first := len(self._explaining) + 2 * n, first + 2)
+            amplitude = float(np.hypot(*coefficients[pair]))
+            direction = coefficients[pair] / (amplitude or 1)
+            found.append(
+                (amplitude, float(np.sqrt(direction @ covariance[pair, pair] @ direction)))
+            )
+        return found
 
 
 def seconds_since(first: Timebase, index: int, base: Timebase, start: int, count: int) -> Floats:

@@ -17,6 +17,7 @@ from stream_ar.samples import Floats
 LARGEST = 2.0**120  # 1e36: any larger value is a corrupt word
 _UNIT = 2.0**70  # in which the filter sees the columns, so that it takes none of them for corrupt
 _SPARE = 8  # measured samples beyond the number of terms, before a model is learnt
+_SECOND_OPINION = 16  # fits between searches from scratch, once the first few are over
 _PLENTY = 512  # measured samples that may replace a model that came from more
 
 
@@ -30,7 +31,8 @@ class RunningRegression:
     @staticmethod
     def blank(terms: int, model: ARModel | None) -> dict[str, Any]:
         """The state before any sample, with a fixed model of the noise or none."""
-        state = {"model": None, "fixed": model is not None, "evidence": 0, "settled": False}
+        state: dict[str, Any] = {"model": None, "fixed": model is not None, "settled": False}
+        state.update(evidence=0, lessons=0)
         running = RunningRegression(state)
         running._clear(terms)
         if model is not None:
@@ -61,8 +63,12 @@ class RunningRegression:
         if state["model"] is not None and not np.ptp(recent[kept, -1]):
             return  # a stuck sensor would be given an infinite weight
         basis = Basis(recent[kept, :-1])
+        state["lessons"] += 1
+        lessons = state["lessons"]
+        afresh = lessons % _SECOND_OPINION == 0 or lessons & (lessons - 1) == 0
+        y, near = np.where(kept, recent[:, -1], np.nan), None if afresh else state["model"]
         try:
-            fit = karma(np.where(kept, recent[:, -1], np.nan), basis, order=order)
+            fit = karma(y, basis, order=order, near=near)
         except InputError:  # no run of samples is as long as a very high order
             return
         if not fit.model.variance:

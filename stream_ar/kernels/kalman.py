@@ -217,7 +217,7 @@ def copy_recent(history: Floats, count: int, orders: Integers, recent: Floats) -
     for c in range(history.shape[1]):
         p, run, total, back = orders[c], 0, 0, 0
         row = count % size
-        while back < min(count, size) and run < p and total < 4 * p + 32:
+        while back < min(count, size) and run < p and total < 8 * p + 32:
             row = row - 1 if row else size - 1
             back += 1
             value = recent[size - back, c] = history[row, c]

@@ -1,6 +1,7 @@
 """The options of a regression, on a whole record or on a stream."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from stream_ar import limits
 from stream_ar.errors import InputError
@@ -8,6 +9,14 @@ from stream_ar.model import ARModel
 from stream_ar.options.base import MODEL, Options, option, positive, several, text, whole
 
 _MOST_REGRESSORS = 1024
+
+
+def _ratio(word: str) -> float:
+    above, slash, below = word.partition("/")
+    return float(above) / (float(below) or math.nan) if slash else float(above)
+
+
+_FREQUENCY = replace(positive(), parse=_ratio)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -18,7 +27,7 @@ class RegressionOptions(Options):
         (), several(text()), "Channels that explain the others, and are not fitted themselves."
     )
     frequencies: tuple[float, ...] = option(
-        (), several(positive(), "HZ,HZ"), "Fit a sine and a cosine at each of these."
+        (), several(_FREQUENCY, "HZ,HZ"), "Fit a sine and a cosine at each, such as 0.5 or 1/86400."
     )
     trend: int = option(
         0, whole(-1, 8), "The degree of a polynomial in time: 0 is a constant, and -1 is none."

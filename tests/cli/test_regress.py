@@ -23,12 +23,15 @@ def table(tmp_path):
     return sar.regress(y, design)
 
 
-TERMS = ["--regressors", "heater", "--frequencies", "0.5", "--trend", "1"]
+TERMS = ["--regressors", "heater", "--frequencies", "1/2", "--trend", "1"]
 
 
 def test_prints_writes_and_draws_what_the_function_finds(cli, tmp_path, table):
     done = cli("regress", "in.csv", *TERMS, "-o", "out.json", "--plot", "out.png")
-    assert "sin 0.5 Hz" in done.stdout
+    line = next(line for line in done.stdout.splitlines() if "amplitude 0.5 Hz" in line)
+    amplitude, std = map(float, line.split()[-2:])
+    assert amplitude == pytest.approx(np.hypot(*table.coefficients[1:3]))
+    assert std == pytest.approx(table.std[1], rel=0.03)
     written = json.loads((tmp_path / "out.json").read_text())
     assert written["terms"] == ["heater", "sin 0.5 Hz", "cos 0.5 Hz", "constant", "t"]
     assert_allclose(written["channels"]["=gyro"]["coefficients"], table.coefficients, rtol=1e-7)
@@ -49,6 +52,7 @@ def test_csv_on_stdout_for_chosen_channels(cli, table):
     [
         (["--regressors", "other", "-o", "out.csv"], "other, constant is zero"),
         (["-o", "out.xls"], ".csv or .json"),
+        (["--frequencies", "1/0"], "above 0"),
         (["-o", "in.csv"], "would overwrite"),
     ],
 )

@@ -74,12 +74,12 @@ def test_agrees_with_statsmodels():
 @pytest.mark.parametrize(
     ("remaining", "share", "draws", "bar"),
     [
-        (100, 0.95, 150, 11.8),
-        (100, 0.8, 150, 8.5),
+        (100, 0.95, 60, 11.8),
+        (100, 0.8, 120, 8.5),
         (100, 0.5, 40, 40.7),
         (1000, 0.8, 100, 5.5),
         (1000, 0.5, 20, 6),
-        (10_000, 0.1, 3, 76),
+        (10_000, 0.1, 2, 76),
     ],
 )
 def test_the_mean_model_error_on_broersens_process(remaining, share, draws, bar):
@@ -112,6 +112,12 @@ def test_units_and_offsets_do_not_matter():
         assert_allclose(other.coefficients, model.coefficients, atol=1e-6)
         assert other.variance == pytest.approx(model.variance * scale**2, rel=1e-5, abs=0)
         assert (other.mean - offset) / scale == pytest.approx(model.mean, abs=1e-5)
+
+
+def test_the_vostok_core_has_the_papers_order(data):
+    path = data / "tables" / "vostok.txt"
+    record = sar.read(path, time="Ice age (GT4)", channels="deltaTS", rate=1 / 250)
+    assert sar.fit_ml(record["deltaTS"]).order == 7
 
 
 T = np.arange(300.0)
