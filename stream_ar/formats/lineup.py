@@ -38,6 +38,10 @@ class Lineup:
                 return
         self._queue.append(message)
 
+    def size(self) -> int:
+        """The values in the queued blocks, not counting the gaps between them."""
+        return sum(each.values.size for each in self._queue if isinstance(each, Block))
+
     def gap_values(self) -> int:
         """The size of the gap that comes next, in samples times channels."""
         head = self._queue[0]

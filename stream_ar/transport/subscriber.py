@@ -22,8 +22,10 @@ from stream_ar.transport.sockets import OVERHEAD_BYTES
 log = logging.getLogger(__name__)
 
 _HEALTH_SECONDS = 1.0
+_WAITED_SECONDS = 1e-4
 _BATCH_BYTES = 4 * limits.MIB  # decoded between two looks at the socket
 _BATCH_MESSAGES = 2048
+_DRAIN_VALUES = 4 * limits.BLOCK_VALUES  # that a stopping run is still kept waiting for
 _READ_MESSAGES = 16 * _BATCH_MESSAGES
 
 
@@ -85,13 +87,18 @@ class Subscriber(Source):
         if not self._finished and not self._failure:
             self._read(block=False)
             while self._inbox and not self._finished and not self._failure:
+                if self._lineup.size() > _DRAIN_VALUES:
+                    log.warning("stopping with %d messages of a backlog unread", len(self._inbox))
+                    break
                 self._decode()
-            self._finish()
+            try:
+                self._finish()
+            except InputError as error:
+                self._failure = error
         if self._failure:
             log.warning("%s", self._failure)
         out = []
-        # A long gap that is still to come would only keep a stopping run waiting.
-        while self._lineup and self._lineup.gap_values() <= limits.GAP_VALUES // 8:
+        while self._lineup and self._lineup.gap_values() <= _DRAIN_VALUES:
             out.append(self._pop())
         return [*out, self._health()]
 
@@ -123,14 +130,18 @@ class Subscriber(Source):
     def _read(self, block: bool) -> None:
         """Empty the socket, since a live sender drops what we leave there. A patient one waits."""
         room = _BATCH_BYTES if self.patient else limits.QUEUE_BYTES
+        begun = self._now()
         for _ in range(_READ_MESSAGES):
             if self._inbox_bytes >= room or (frames := self._inlet.receive(block)) is None:
                 return
             size = sum(map(len, frames))
             self.bytes_received += size
             size += OVERHEAD_BYTES * len(frames)
-            self._inbox.append((frames, self._now(), size))
+            now = self._now()
+            self._inbox.append((frames, now, size))
             self._inbox_bytes += size
+            if block and now - begun > _WAITED_SECONDS:
+                return  # we are not behind, and looking for more would only delay this one
             block = False
 
     def _decode(self) -> None:

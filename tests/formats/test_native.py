@@ -248,7 +248,7 @@ def test_lost_reports_are_logged_and_unknown_kinds_skipped(caplog):
         unknown = wire.seal(header, msgpack.packb({"$": "Novelty"}))
         got = reader.feed([*frames[:2], frames[3], novel, unknown])
     assert outline(got) == [(0, 2)] and not reader.decoder.counts.malformed
-    assert "lost 1 reports" in caplog.text
+    assert "reports lost on the link: 1" in caplog.text
 
 
 def test_a_frame_too_large_to_cut_takes_up_its_weight_in_the_queue():

@@ -264,6 +264,17 @@ def test_stopping_gives_up_what_has_already_arrived(address):
     assert isinstance(got[-1], Health) and got[-1].received == samples(got).stop == 5
 
 
+def test_stopping_does_not_work_through_a_long_backlog(address, caplog):
+    link = address()
+    with plain(zmq.XPUB, link) as socket, subscriber(link) as source:
+        await_subscription(socket)
+        for frame in frames_of(ramp(0, 400, 10, channels=10_000)):
+            socket.send(frame)
+        wait_until(lambda: source._read(block=False) or source.bytes_received > 8 * 4_000_000)
+        assert 100 < samples(source.drain()).stop < 200
+    assert "backlog unread" in caplog.text
+
+
 def test_native_frames_cross_udp(free_port):
     link = f"udp://127.0.0.1:{free_port()}"
     with subscriber(link) as source:

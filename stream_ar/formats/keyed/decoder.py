@@ -136,7 +136,7 @@ class KeyedDecoder(Decoder):
             if counts.late + counts.duplicates != self.counts.late + self.counts.duplicates:
                 self.counts.late, self.counts.duplicates = counts.late, counts.duplicates
                 self.complaints.warn(
-                    "dropped %d late samples so far, and %d whose slot was taken",
+                    "samples dropped so far: %d late, and %d whose slot was taken",
                     counts.late,
                     counts.duplicates,
                 )
@@ -175,7 +175,8 @@ class KeyedDecoder(Decoder):
             return
         rate = self._options.rate
         if schema.time_keys:
-            log.info("%d channels, timed by %s", len(schema.channels), ", ".join(schema.time_keys))
+            names = ", ".join(schema.channels[:8]) + (", ..." if schema.channels[8:] else "")
+            log.info("reading %.200s, timed by %.80s", names, ", ".join(schema.time_keys))
         else:
             rate = rate or 1.0
             log.info("no key is a time, so each message is the next sample, at %g Hz", rate)

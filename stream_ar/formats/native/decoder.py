@@ -182,7 +182,7 @@ class NativeDecoder(Decoder):
             self.counts.duplicates += count
         elif count:
             self.counts.late += count
-            self.complaints.warn("dropped %d samples that came too late", count)
+            self.complaints.warn("samples dropped for coming too late: %d", count)
 
     def _take_report(self, header: wire.Header, frame: bytes, out: list[Message]) -> None:
         aside = header.flags & wire.ASIDE
@@ -208,7 +208,9 @@ class NativeDecoder(Decoder):
 
     def _count_reports(self, reports: int) -> None:
         if 0 <= self._reports < reports:
-            self.complaints.warn("lost %d reports, such as alerts", reports - self._reports)
+            self.complaints.warn(
+                "alerts or other reports lost on the link: %d", reports - self._reports
+            )
         self._reports = reports
 
     def _reach(self, index: int, out: list[Message]) -> None:
@@ -283,9 +285,9 @@ class NativeDecoder(Decoder):
     def _lose_until(self, index: int, out: list[Message]) -> None:
         if index > self._next:
             self.complaints.warn(
-                "lost %d samples on the link, from index %d",
-                index - self._next,
+                "samples %d to %d were lost on the link",
                 self._next + self._offset,
+                index - 1 + self._offset,
             )
             self._gap, self._next = range(self._next, index), index
             out.append(self._marker())
