@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_ar.kernels.colour import DOUBT, LAGS
+from stream_ar.kernels.colour import DOUBT, LAGS, USUAL
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.energy import COUNT
 from stream_ar.kernels.lanes import WIDTH
@@ -60,6 +60,12 @@ def _pull(a: Floats) -> float:
     return pull
 
 
+@step
+def _squared_change(old: Floats, new: Floats, i: int) -> float:
+    change = (new[i] - old[i]) ** 2
+    return change if change < math.inf else 0.0  # a first model changes nothing
+
+
 @kernel
 def allow_for_refit(
     state: Floats, outlines: Floats, a: Floats, variances: Floats, counts: Floats, now: int
@@ -71,15 +77,17 @@ def allow_for_refit(
         _draw(a[c], variances[c], counts[c], new)
         s[ECHO] = _echo(a[c])
         s[ADRIFT] = counts[c] * _pull(a[c]) < _CROSSINGS
-        moved = recoloured = 0.0
+        recoloured, misfit = 0.0, 0.0
+        for lag in range(LAGS):
+            recoloured += _squared_change(old, new, 1 + lag)
+            misfit += 8 * s[COLOUR + USUAL + lag] ** 2
+        # A new colour moves the level only to second order, unless the old one fitted badly.
+        moved = recoloured * (recoloured + misfit)
+        moved += _squared_change(old, new, 0) + _squared_change(old, new, LAGS + 1)
         for i in range(OUTLINE):
-            change = (new[i] - old[i]) ** 2
-            if change < math.inf:
-                moved += change
-                recoloured += change if 0 < i <= LAGS else 0.0
             old[i] = new[i]
         s[ENERGY + COUNT] /= 1 + s[ENERGY + COUNT] * moved
-        s[COLOUR + DOUBT] += recoloured / LAGS
+        s[COLOUR + DOUBT] += recoloured / LAGS * (1 + misfit)
         if moved > _FAR and s[WAIT] <= 0:
             s[SETTLED] = now
         if s[COLOUR + DOUBT] > _TOO_MUCH_DOUBT:

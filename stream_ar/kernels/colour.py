@@ -42,7 +42,6 @@ WORK = RING + KEPT * TALLY
 SIZE = WORK + TALLY + 3 * LAGS
 
 _MEMORY = 16_384
-_MOST_HEAVINESS = 3.0
 _FLOOR = 1.01  # white noise added to a tally, since one cut from a stream need not be positive
 
 
@@ -93,7 +92,7 @@ def review_colour(s: Cells, review: int) -> Value:
     """File the new tally, and return the largest distance of any window."""
     keep = smaller((_MEMORY - s[NEW + N]) / larger(s[TOTAL + N], 1.0), 1.0)
     old_share = keep * s[TOTAL + N] / larger(keep * s[TOTAL + N] + s[NEW + N], 1.0)
-    s[DOUBT] *= old_share * old_share
+    s[DOUBT] = larger(s[DOUBT] * old_share * old_share, 1e-30)
     ring, window = part(s, RING, TALLY), part(s, WORK, 0)
     for i in range(TALLY):
         s[TOTAL + i] = keep * s[TOTAL + i] + s[NEW + i]
@@ -124,12 +123,12 @@ def tail_widening(s: Cells) -> Value:
     """How much heavier tails call for wider limits: 1 unless they are clearly not Gaussian.
 
     Heaviness is the variance of a square over its Gaussian value. Its square is about the widening
-    that Laplace noise needs, and the cap keeps an outlier's limit near 15 sigma.
+    that Laplace noise needs.
     """
     n = s[TOTAL + N]
     heaviness = (n * s[TOTAL + FOURTH] / (s[TOTAL] * s[TOTAL] + 1e-100) - 1) / 2
     beyond_chance = heaviness - 6 / sqrt(n + 1)
-    clear = smaller(larger(beyond_chance, 1.0), _MOST_HEAVINESS)
+    clear = larger(beyond_chance, 1.0)
     return clear * clear
 
 

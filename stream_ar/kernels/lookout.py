@@ -25,7 +25,6 @@ from stream_ar.kernels.energy import (
 )
 from stream_ar.kernels.energy import SIZE as ENERGY_SIZE
 from stream_ar.kernels.lanes import (
-    WIDTH,
     Cells,
     Value,
     any_lane,
@@ -33,6 +32,7 @@ from stream_ar.kernels.lanes import (
     constant,
     is_number,
     larger,
+    load,
     negate,
     part,
     smaller,
@@ -54,6 +54,8 @@ Floats = NDArray[np.float64]
 
 REVIEW = 32  # slots between reviews, at which the usual is updated and the colour tested
 HISTORY = 1024  # slots of the whitened signal that are kept
+HABIT = 8192  # slots for which a channel's events are remembered
+_WIDEST = 9.0  # so that a sample of some 15 sigma always trips
 
 # What tripped: the bits of TRIPS.
 RISE, FALL, RECOLOURED, DUE, STUCK, SILENT, BACK, DEGRADED = (1 << bit for bit in range(8))
@@ -67,7 +69,8 @@ CAUSE, TRIPPED = 5, 6  # while an event is open: what tripped, and the slot afte
 SETTLED = 7  # the slots before this one are explained already
 ECHO = 8  # the samples over which the whitening filter spreads a spike
 ADRIFT = 9  # 1 if the signal wanders too slowly for its model to know its mean yet
-RUNS = 10
+RESTLESS = 10  # widens every limit, for a channel whose trips are mostly not news
+RUNS = 11
 ENERGY = RUNS + RUNS_SIZE
 COLOUR = ENERGY + ENERGY_SIZE
 PAST = COLOUR + COLOUR_SIZE
@@ -116,21 +119,11 @@ def _review(s: Cells, review: int, limits: Cells) -> Value:
     review_level(part(s, ENERGY, 0))
     s[SCALE] = 1 / sqrt(s[ENERGY + LEVEL])
     distance = review_colour(colours, review) * (1 - runs[COARSENESS]) * (1 - runs[COARSENESS])
-    s[SINGLE_WIDENING] = tail_widening(colours)
-    s[SUM_WIDENING] = s[SINGLE_WIDENING] * colour_widening(colours)
+    s[RESTLESS] = larger(s[RESTLESS] * (1 - REVIEW / HABIT), 1e-30)
+    widening = smaller(tail_widening(colours) * (1 + s[RESTLESS]), _WIDEST)
+    s[SINGLE_WIDENING], s[SUM_WIDENING] = widening, widening * colour_widening(colours)
     watching = (s[WAIT] <= 0) & (runs[FROZEN] <= 0)
-    return where(watching & (distance > limits[DISTANCE]), RECOLOURED, 0.0)
-
-
-@step
-def _load(values: Floats, whitened: Floats, rows: range, group: int, tile: Floats) -> None:
-    """Copy a group's columns side by side. Lanes without a channel are lost throughout."""
-    first = group * WIDTH
-    for row in rows:
-        for lane in range(min(WIDTH, values.shape[1] - first)):
-            x = values[row, first + lane]
-            tile[0, row - rows.start, lane] = x
-            tile[1, row - rows.start, lane] = whitened[row, first + lane] if x == x else x
+    return where(watching & (distance > limits[DISTANCE] * (1 + s[RESTLESS])), RECOLOURED, 0.0)
 
 
 @kernel
@@ -138,34 +131,29 @@ def look_out(
     first: int,
     last: int,
     state: Floats,
-    rows: NDArray[np.int64],
+    slots: NDArray[np.int64],
     values: Floats,
     whitened: Floats,
     start: int,
     all_limits: Floats,
 ) -> None:
-    """Advance groups `first` to `last`, each to the block's end or to the row after a trip.
+    """Advance groups `first` to `last`, each to the block's end or to the slot after a trip.
 
-    `rows[g]` is the index of group g's next slot, and `start` that of the block's first. A trip is
-    left in the group's TRIPS, and sets `rows[-1]`. `state` is (groups, SIZE, WIDTH).
+    `slots[g]` is group g's next slot, and `start` the block's first. A trip is
+    left in the group's TRIPS, and sets `slots[-1]`. `state` is (groups, SIZE, WIDTH).
     """
     limits, stop = cells_of(all_limits, 0), start + len(values)
-    tile = np.empty((2, REVIEW, WIDTH))
     for group in range(first, last):
-        s, index, tripped = cells_of(state, group), rows[group], False
-        if (group + 1) * WIDTH > values.shape[1]:
-            tile[:, : min(REVIEW, stop - index)] = np.nan
-        while index < stop and not tripped:
-            length = min(stop - index, REVIEW - index % REVIEW)
-            _load(values, whitened, range(index - start, index - start + length), group, tile)
-            xs, ws = cells_of(tile, 0), cells_of(tile, 1)
-            for row in range(length):
-                s[PAST + index % HISTORY] = ws[row]
-                trips = _test_sample(s, xs[row], ws[row], limits)
-                index += 1
-                if index % REVIEW == 0:
-                    trips += _review(s, index // REVIEW, limits)
-                if any_lane(trips > 0):
-                    s[TRIPS], rows[-1], tripped = trips, 1, True
-                    break
-        rows[group] = index
+        s, slot = cells_of(state, group), slots[group]
+        while slot < stop:
+            x = load(values, slot - start, group, s)
+            w = where(is_number(x), load(whitened, slot - start, group, s), np.nan)
+            s[PAST + slot % HISTORY] = w
+            trips = _test_sample(s, x, w, limits)
+            slot += 1
+            if slot % REVIEW == 0:
+                trips += _review(s, slot // REVIEW, limits)
+            if any_lane(trips > 0):
+                s[TRIPS], slots[-1] = trips, 1
+                break
+        slots[group] = slot

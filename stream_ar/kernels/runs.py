@@ -32,16 +32,17 @@ SIZE = 24
 
 SILENT_GAP = 1024  # the shortest gap that is silence
 COUNTED_GAP = 256  # the rest of a longer gap is an outage, and says nothing of the share lost
-LEAST_EXCESS = 32
+_LEAST_EXCESS, _SURE_EXCESS = 32, 2048
 _RUN_KEEP = 1 - 1 / 2048
 _RECORD_KEEP = 1 - 1 / 16_384
 _LOSS_MEMORY = 4096
+_NORMAL = 1e-30  # keeps what decays for ever out of the slow, subnormal numbers
 
 
 @step
 def _get_used_to(usual: Value, length: Value, limit: Value) -> Value:
     """Allow twice a finished run in future, but learn only so much from one alert."""
-    return larger(_RECORD_KEEP * usual, 2 * smaller(length, 2 * limit))
+    return larger(_RECORD_KEEP * usual, 2 * smaller(length, 2 * limit) + 1)
 
 
 @step
@@ -75,6 +76,7 @@ def review_repeats(s: Cells, rarity: float) -> None:
 
     Runs of a slow, coarse signal are far from geometric, so the scale is weighted to the long ones.
     """
+    s[RUN_MASS] += _NORMAL
     scale = s[RUN_MASS] / (s[RUN_SAMPLES] + 1e-9)
     unknown = 1 + 2 * rarity * (scale + 1) / (s[RUN_SAMPLES] + 1e-9)
     s[RUN_LIMIT] = 4 + rarity * (1.5 * scale + 0.3) * unknown * unknown
@@ -92,6 +94,14 @@ def watch_gaps(s: Cells, present: Truth) -> Truth:
     gap = where(present | negate(s[LAST] == s[LAST]), 0.0, s[GAP] + 1)
     s[GAP] = gap
     return back | ((gap >= limit) & (gap - 1 < limit))
+
+
+@step
+def _stands_out(s: Cells, gaps: float, sure: float) -> Truth:
+    """Whether the excess is worth so many gaps of its own sizes, or is `sure` whatever they are."""
+    excess = s[EXCESS]
+    many = excess * excess > gaps * s[EXCESS_SQUARES]
+    return (many & (excess > _LEAST_EXCESS)) | (excess > sure)
 
 
 @step
@@ -113,14 +123,16 @@ def watch_loss(s: Cells, rarity: float) -> Truth:
     s[EXCESS_AGE] = where(going, s[EXCESS_AGE] + 1, 0.0)
     s[EXCESS_SLOTS] = where(going, s[EXCESS_SLOTS] + counted, 0.0)
     s[EXCESS_LOST] = where(going, s[EXCESS_LOST] + lost, 0.0)
-    return (excess > LEAST_EXCESS) & (excess * excess > rarity * s[EXCESS_SQUARES])
+    return _stands_out(s, rarity, _SURE_EXCESS)
 
 
 @step
 def review_loss(s: Cells) -> None:
-    """Fold the new slots into the usual loss."""
+    """Fold the new slots into the usual loss, unless they may be part of a rise."""
+    suspect = _stands_out(s, 2.5, 2 * COUNTED_GAP)
+    s[NEW_SLOTS], s[NEW_LOST] = where(suspect, 0.0, s[NEW_SLOTS]), where(suspect, 0.0, s[NEW_LOST])
     count = smaller(s[LOSS_COUNT] + s[NEW_SLOTS], _LOSS_MEMORY)
     loss = s[LOSS] + (s[NEW_LOST] - s[NEW_SLOTS] * s[LOSS]) / larger(count, 1.0)
-    s[LOSS], s[LOSS_COUNT] = loss, count
+    s[LOSS], s[LOSS_COUNT] = loss + _NORMAL, count
     s[ALLOWED] = loss + 0.03 + 0.25 * sqrt(larger(loss * (1 - loss), 0.0)) + 16 / (count + 16)
     s[NEW_SLOTS], s[NEW_LOST] = 0.0, 0.0

@@ -17,7 +17,7 @@ BACK = "back"  # the kind of a notice to `LinkWatch`, which goes no further
 _FIRST_LOOK = 16  # slots
 _FIRST_LOOK_AT_COLOUR = 64
 _COARSE = 0.25  # half of the samples repeat: only steps of several counts can then be an event
-_LEAST_STRENGTH = 0.75  # of an outlier's: a weaker finding does not bear its trip out
+_LEAST_STRENGTH = 0.9  # of an outlier's: a weaker finding does not bear its trip out
 
 
 class Channel:
@@ -60,7 +60,7 @@ class Channel:
         self._state[look.WAIT] = _FIRST_LOOK_AT_COLOUR if cause == look.RECOLOURED else _FIRST_LOOK
 
     def _look(self, stop: int, last_chance: bool) -> list[Alert]:
-        cause, tripped, settled, echo, adrift = map(int, self._state[look.CAUSE : look.RUNS])
+        cause, tripped, settled, echo, adrift = map(int, self._state[look.CAUSE : look.RESTLESS])
         if not cause:
             self._settle()
             return []
@@ -92,7 +92,9 @@ class Channel:
         flicker = coarse and self._runs[runs.LEAP_AGE] > self._now - onset
         if finding.expected or flicker or finding.strength < _LEAST_STRENGTH * self._sigmas:
             return []
-        if not habits.is_news(self._habits, finding, onset, self._rate, self._sigmas):
+        weight = 1 + self._state[look.RESTLESS]
+        if not habits.is_news(self._habits, finding, onset, self._rate, weight):
+            self._state[look.RESTLESS] += 0.5
             return []
         return [Alert(self._name, finding.kind, onset, finding.strength, finding.text)]
 

@@ -149,12 +149,14 @@ class Evidence:
     def _new_dynamics(self, last: int) -> Finding:
         backwards = self._z[:last][::-1]
         colours = self._colours(backwards)
-        deviances = self._distances(colours, self._usual.colour)
-        deviances += abs(_deviances(self._energy[:last][::-1]))
+        by_energy = abs(_deviances(self._energy[:last][::-1]))
+        deviances = self._distances(colours, self._usual.colour) + by_energy
         deviances[: min(_LEAST_CHANGE, last) - 1] = 0
-        length, best = _shortest(deviances), int(deviances.argmax())
+        # A large rise lends its colour to any quiet samples beside it, so its energy dates it.
+        length = _shortest(by_energy if by_energy.max() > 2 * _OVERWHELMING else deviances)
+        best = int(deviances.argmax())
         from_white = self._distances(colours, np.zeros(colour.LAGS))[best]
-        whiter = from_white < max(_COLOURED, (best + 1) * (self._usual.colour**2).sum())
+        whiter = from_white < max(2 * _CLEAR, (best + 1) * (self._usual.colour**2).sum())
         expected = whiter and _deviance(self._energy[last - best - 1 : last]) < 2 * _CLEAR
         deviance = max(float(deviances[best]) - colour.LAGS, 0.0)
         text = _describe(backwards[: best + 1], colours[best] - self._usual.colour)
@@ -164,7 +166,9 @@ class Evidence:
 
     def _colours(self, z: Floats) -> Floats:
         """The partial autocorrelations of each leading part of `z`, which no spike may sway."""
-        reach = math.sqrt(energy.CLIP) * max(1.0, 1.48 * float(np.median(abs(z))))
+        reach = math.sqrt(energy.CLIP) * max(
+            1.0, 1.48 * float(np.partition(abs(z), len(z) // 2)[len(z) // 2])
+        )
         return growing_colours(np.clip(z, -reach, reach))
 
     def _distance(self, first: int) -> float:

@@ -7,6 +7,8 @@ largest of them. A channel with few events is not affected.
 
 import math
 
+from stream_ar.kernels.lookout import HABIT
+from stream_ar.nodes.alerts.calibration import limits_for
 from stream_ar.nodes.alerts.diagnosis import Finding
 from stream_ar.samples import Floats
 
@@ -15,25 +17,28 @@ from stream_ar.samples import Floats
 _WHEN, _DEVIANCE, _TRANSIENTS, _CHANGES = 0, 1, 2, 4
 SIZE = 6
 
-_MEMORY = 8192  # slots
-_STEP = 1.5
+_TRANSIENT_STEP, _CHANGE_STEP = 1.5, 2.0
 _AFTERMATH = 512  # slots in which a far weaker event is part of the one before
 _LEAST_CHANGE = 0.1  # deviance a sample: noise up by a quarter
 
 
-def is_news(record: Floats, finding: Finding, onset: int, rate: float, sigmas: float) -> bool:
-    """Add an event to the channel's record, and say whether it stands out from those before it."""
+def is_news(record: Floats, finding: Finding, onset: int, rate: float, weight: float) -> bool:
+    """Add an event to the channel's record, and say whether it stands out from those before it.
+
+    It counts as `weight` events, since widened limits hide others like it.
+    """
+    sigmas = limits_for(rate).sigmas
     elapsed = max(onset - record[_WHEN], 0.0)
     # The false alarms that the caller asked for must not become a habit themselves.
-    kept = math.exp(-elapsed * max(1 / _MEMORY, 10 * rate))
+    kept = math.exp(-elapsed * max(1 / HABIT, 10 * rate))
     record[_TRANSIENTS:] *= kept
     place = _CHANGES if finding.lasting else _TRANSIENTS
     count, largest = record[place : place + 2]
-    least = _LEAST_CHANGE if finding.lasting else sigmas**2
-    needed = min(least * _STEP ** min(count - 1, 100), 2 * largest) if count > 1 else 0.0
+    least, step = (_LEAST_CHANGE, _CHANGE_STEP) if finding.lasting else (sigmas**2, _TRANSIENT_STEP)
+    needed = min(least * step ** min(count - 1, 100), 2 * largest) if count > 1 else 0.0
     deviance = finding.strength**2
     aftermath = elapsed < _AFTERMATH and deviance < record[_DEVIANCE] / 20
 
-    record[place : place + 2] = count + 1, max(largest, finding.size)
+    record[place : place + 2] = count + weight, max(largest, finding.size)
     record[_WHEN], record[_DEVIANCE] = onset, deviance
     return finding.size >= needed and not aftermath
