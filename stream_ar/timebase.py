@@ -115,7 +115,7 @@ class Timebase:
             self,
             index=isinstance(self.index, Integral) and 0 <= self.index < 2**62,
             origin=_within(self.origin, FARTHEST),
-            step=_within(self.step, math.inf) and self.step > 0,
+            step=_within(self.step, FARTHEST) and self.step > 0,
             clock=isinstance(self.clock, Clock),
             fraction=_within(self.fraction, FARTHEST),
         )
@@ -160,7 +160,8 @@ class Timebase:
             return _rounded((whole + seconds) / DAY).astype("M8[D]")
         digits = clock.digits if clock.textual else 9 if clock.unit < 1e-6 else 6
         origin = _rounded(np.array([whole], np.float64)) * 10**digits
-        return (origin + _rounded(seconds * 10**digits)).astype(f"M8[{_RESOLUTIONS[digits]}]")
+        ticks: NDArray[np.int64] = origin + _rounded(seconds * 10**digits)
+        return ticks.astype(f"M8[{_RESOLUTIONS[digits]}]")
 
     def texts(self, start: int, count: int) -> list[bytes]:
         """The same times as ASCII, in the form that the source wrote them."""
@@ -231,10 +232,11 @@ class Timeline:
     def times(self, start: int, count: int, rate: float) -> NDArray[Any]:
         """The same times as `datetime64` if they are written as dates, and else as numbers."""
         pieces = list(self.pieces(start, count, rate))
-        dated = all(base.clock.calendar for base, _, _ in pieces)
-        return np.concatenate(
-            [(base.dates if dated else base.ticks)(*run) for base, *run in pieces]
-        )
+        if all(base.clock.calendar for base, _, _ in pieces):
+            return np.concatenate([base.dates(*run) for base, *run in pieces])
+        if any(base.clock.textual for base, _, _ in pieces):
+            return self.seconds(start, count, rate)
+        return np.concatenate([base.ticks(*run) for base, *run in pieces])
 
     def text(self, index: int, rate: float) -> str:
         """The time of one sample, in the form that the source wrote it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_ar.samples import Floats
+from stream_ar.samples import Flags, Floats
 
 _NEAR = 0.2  # of a step: an interval this close to whole steps is on the grid
 _MOSTLY = 0.8  # the share of intervals that must be
@@ -54,9 +54,9 @@ def _candidates(intervals: Floats, expected: float | None) -> Iterator[float]:
         yield float(intervals[np.abs(intervals / guess - 1) < 0.3].mean())
 
 
-def _fit(times: Floats, steps: Floats, joined: Floats) -> Cadence:
+def _fit(times: Floats, steps: Floats, joined: Flags) -> Cadence:
     """One slope through all runs of `joined` intervals, each run at a phase of its own."""
-    runs = np.concatenate([[0], np.cumsum(~joined.astype(bool))])
+    runs = np.concatenate([[0], np.cumsum(~joined)])
     slots = np.concatenate([[0.0], np.cumsum(np.where(joined, steps, 0))])
     elapsed = np.concatenate([[0.0], np.cumsum(np.where(joined, np.diff(times), 0))])
     sizes = np.bincount(runs)

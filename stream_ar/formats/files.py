@@ -56,7 +56,7 @@ _FOREIGN = {
 }
 _UNWRITTEN = ("xlsx", "xls", "wav", "npz", "h5", "hdf5", "mat", "zip", "bz2", "xz", "zst", "png")
 _MAGIC_BYTES = 10
-_JSON = re.compile(r'\s*(\[\s*)?\{\s*["}]')
+_JSON = re.compile(r'\s*+((#|//|```).*+\s*+)*+(\[\s*)?\{\s*["}]')
 
 
 def read_file(path: str | Path, options: FileOptions) -> Source:

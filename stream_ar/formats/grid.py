@@ -72,7 +72,8 @@ class TimeGrid:
         self._expired = start  # earlier slots were given up at a deadline
         self._unwrapped: int | None = None
         self._leap = 0  # a longer jump ahead, in slots, is a break
-        self._timebase: Timebase | None = None
+        self._timebase: Timebase | None = None  # the latest
+        self._in_force: Timebase | None = None  # the latest to have gone out
         self._changes: list[Timebase] = []  # each goes out before its own sample
         self._out: list[Message] = []
 
@@ -108,7 +109,7 @@ class TimeGrid:
     def push_one(self, time: float, row: Sequence[float] | Floats) -> list[Message]:
         """Take one row, with less overhead than `push`."""
         if self._wrap or math.inf in row or -math.inf in row or not -_LARGEST < time < _LARGEST:
-            return self.push([time], [row])
+            return self.push([time], np.array([row]))
         if type(time) not in (int, float):
             time = int(time) if isinstance(time, Integral) else float(time)
         self._take(time, np.asarray(row, np.float64))
@@ -147,8 +148,8 @@ class TimeGrid:
             return counts
         before = int(counts[0]) if self._unwrapped is None else self._unwrapped
         back = wrap // 4  # loss is likelier than disorder, so most of the circle is ahead
-        moves = (np.diff(counts.astype(np.int64), prepend=before) + back) % wrap - back
-        unwrapped: NDArray[np.int64] = before + np.cumsum(moves)
+        moves: Any = np.diff(counts.astype(np.int64), prepend=before)
+        unwrapped: NDArray[np.int64] = before + np.cumsum((moves + back) % wrap - back)
         self._unwrapped = int(unwrapped[-1])
         return unwrapped
 
@@ -254,7 +255,10 @@ class TimeGrid:
             # stands still only seems to be repeated.
             still = all(np.array_equal(row, other, True) for _, other in self._suspects)
             stranded = place is None and self._expired <= slot < window.next
-            self._break() if still or stranded else self._dismiss()
+            if still or stranded:
+                self._break()
+            else:
+                self._dismiss()
 
     def _dismiss(self) -> None:
         """The suspects were repeats, late rows or wild times after all."""
@@ -262,7 +266,7 @@ class TimeGrid:
         window = self._window
         for time, row in suspects:
             slot = self._slot(time)
-            if window.next <= slot <= window.top:
+            if window.next <= slot <= window.top + self._leap:
                 self._place(time, row)
             elif slot < window.next and window.find(slot) is not None:
                 assert self._tracker
@@ -279,8 +283,8 @@ class TimeGrid:
         window.give_up()
         self._send()
         time = suspects[0][0]
-        before = replace(self._timebase, index=0, fraction=tracker.fraction(window.next - 1))  # type: ignore[type-var]
-        assert before
+        assert self._timebase
+        before = replace(self._timebase, index=0, fraction=tracker.fraction(window.next - 1))
         after = replace(before, origin=time, fraction=0.0)
         moved = "went back" if self._slot(time) < window.next else "leapt"
         reason = f"the clock {moved} from {before.text(0)} to {after.text(0)}"
@@ -349,7 +353,8 @@ class TimeGrid:
         assert self.rate
         while self._changes and self._changes[0].index < window.next:
             self._out += window.blocks(self._changes[0].index, self.rate, self.channels)
-            self._out.append(self._changes.pop(0))
+            self._in_force = self._changes.pop(0)
+            self._out.append(self._in_force)
         self._out += window.blocks(window.next, self.rate, self.channels)
 
     def _collect(self) -> list[Message]:
@@ -371,6 +376,8 @@ class TimeGrid:
             "early": list(self._early),
             "suspects": list(self._suspects),
             "timebase": self._timebase,
+            "in_force": self._in_force,
+            "changes": list(self._changes),
         }
 
     @classmethod
@@ -385,9 +392,10 @@ class TimeGrid:
         grid._tracker = state["tracker"] and Tracker(**state["tracker"])
         grid._early = [(time, row) for time, row in state["early"]]
         grid._suspects = [(time, row) for time, row in state["suspects"]]
-        if old := grid._timebase:
+        grid._in_force, grid._changes = state["in_force"], state["changes"]
+        if (old := grid._in_force) and all(new.index > grid.index for new in grid._changes):
             fraction = old.fraction + (grid.index - old.index) * old.step
-            grid._changes = [replace(old, index=grid.index, fraction=fraction)]
+            grid._changes.insert(0, replace(old, index=grid.index, fraction=fraction))
         return grid
 
 
@@ -403,8 +411,9 @@ def _first_stretch(times: Floats) -> Floats:
 
 def _earliest(times: list[Any], step: float, depth: int) -> Any:
     """The time of the first slot: the first row's, unless rows soon after it came before it."""
-    near = [time for time in times[:depth] if 0 < (times[0] - time) / step <= depth]
-    if not near:
+    reach = min(depth, 4 * len(times))
+    near = [time for time in times[:depth] if 0 < (times[0] - time) / step <= reach]
+    if not near or near[0] not in times[:_NEARBY]:
         return times[0]
     # Rows that fill the slots before the first are out of order. Rows that take its slot again
     # come from a clock that was reset.

@@ -14,8 +14,8 @@ from stream_ar.formats.tables.units import is_unit
 from stream_ar.samples import Floats
 
 _MISSING_WORDS = (
-    "|-|--|---|----|–|—|?|.|_|\\n|m|mm|nd|n.d.|na|n/a|n.a.|<na>|null|(null)|none|nil|missing|no data"
-    "|nodata|undefined|nan|-nan|+nan|nat|nan(ind)|-nan(ind)|1.#qnan|1.#ind|-1.#ind"
+    "|-|--|---|----|–|—|?|.|_|\\n|m|mm|nd|n.d.|na|n/a|n.a.|<na>|null|(null)|none|nil|missing"
+    "|no data|nodata|undefined|nan|-nan|+nan|nat|nan(ind)|-nan(ind)|1.#qnan|1.#ind|-1.#ind"
     "|inf|-inf|+inf|infinity|-infinity|1.#inf|-1.#inf"
     "|#n/a|#na|#nv|#value!|#div/0!|#num!|#ref!|#null!|#name?"
 )
@@ -26,7 +26,9 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?", re.ASCII),
 }
 _WITH_UNIT = re.compile(r"[+-]?[\d.,]*\d ?(\D{1,8})")
+# Typographic signs and spaces, Fortran's exponent, and the full-width forms of East Asian input.
 _SPELLING = str.maketrans("\u2212\u00a0\u202f\u2009\u2019dD", "-   'ee")
+_SPELLING |= {0xFEE0 + code: code for code in b"0123456789+-.,"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
@@ -127,7 +129,7 @@ class NumberReader:
 
     def read(self, cells: list[str]) -> tuple[Floats, list[int]]:
         """The numbers, with NaN for the rest, and the places of cells that make no sense."""
-        text = "\n".join(map(self._nulls.get, cells, cells))  # type: ignore[arg-type]
+        text = "\n".join(map(self._nulls.get, cells, cells))
         if (values := self._read_plain(text, len(cells))) is not None:
             return values, []
         known: dict[str, float | None] = {cell: self._read_one(cell) for cell in set(cells)}

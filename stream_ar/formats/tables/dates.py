@@ -176,8 +176,8 @@ def _read_group(
     offset = 3600 * parts.get("zone_hour", 0) + 60 * parts.get("zone_minute", 0)
     offset = offset * (-1 if present.get("sign") == "-" else 1)
     offset = offset + 3600 * _ZONES.get(present.get("zone", ""), 0) + np.zeros_like(seconds)
-    moments.seconds[rows] = seconds - offset
-    moments.nanos[rows] = parts.get("fraction", 0) + parts.get("day_fraction", 0) * DAY
+    carry, nanos = divmod(parts.get("fraction", 0) + parts.get("day_fraction", 0) * DAY, 10**9)
+    moments.seconds[rows], moments.nanos[rows] = seconds - offset + carry, nanos
     moments.valid[rows] = valid & sound & (np.abs(offset) < DAY)
     moments.timed |= bool({"hour", "minute", "day_fraction"} & present.keys())
     moments.digits = max(moments.digits, min(9, 3 * -(-len(present.get("fraction", "")) // 3)))

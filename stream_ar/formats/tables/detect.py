@@ -93,9 +93,9 @@ class TimeFinder:
         fields = [fields_of(cell) for cell in cells[:: 1 + len(cells) // 16]]
         dated = sum("year" in each or "last" in each for each in fields)
         if any(each.get("mark") == "." and len(each["last"]) == 2 for each in fields):
-            as_clock, as_date = (
-                parse_dates(cells, "dmy", x).valid.sum() for x in ("clock", "date")
-            )
+            clock = parse_dates(cells, expected="clock")
+            as_clock = (clock.valid & (clock.seconds < DAY)).sum()
+            as_date = parse_dates(cells).valid.sum()
             follows = place > 0 and self._columns.styles[place - 1].kind == "date"
             dated *= as_clock < as_date + follows
         return "date" if 2 * dated >= sum(map(bool, fields)) else "clock"
@@ -160,6 +160,8 @@ class TimeFinder:
             role = "minute"  # MM, and then mm
         if role == "day" and "month" not in parts and "month" not in self._roles:
             role = "doy"
+        if role == "time" and not self._options.time and not self._restarts(place):
+            return ""
         if role in ("time", "hour") and values.max() > 24 and not (values % 100 >= 60).any():
             role = "hhmm"
         elif role == "time" and parts:
@@ -167,6 +169,14 @@ class TimeFinder:
         low, high = _RANGES.get(role, (1, 0))
         fits = np.mean((values >= low) & (values <= high)) > 0.98
         return role if fits and role not in parts else ""
+
+    def _restarts(self, place: int) -> bool:
+        """Whether numbers are times of day, since they are padded as 0030 is, or begin again."""
+        moves = np.diff(self._values(place))
+        padded = any(
+            len(cell) == 4 and cell[0] == "0" and cell.isdigit() for cell in self._cells(place)
+        )
+        return padded or bool((moves > 0).any() and (moves < 0).any())
 
     def _next_field(self, parts: dict[str, int], place: int) -> str:
         """The field of a column whose name does not say, by those before it."""
@@ -191,7 +201,7 @@ class TimeFinder:
         numeric = [p for p in ranked if not p or self._roles[p] in ("time", "date", "day", "month")]
         starts += [{"digits": place} for place in numeric[:8] if self._is_digits(place)]
         starts += [{}, *self._unnamed_fields(places), *({"clock": place} for place in clocks)]
-        tried = []
+        tried: list[tuple[float, int, dict[str, int]]] = []
         for parts in starts:
             self._complete(parts, places, clocks)
             if _is_whole(parts) and (len(parts) > 1 or parts.keys() & {"date", "digits", "clock"}):
@@ -276,9 +286,9 @@ class TimeFinder:
         for place in (place for place in places if roles[place] not in ("", "count", "time")):
             values = self._values(place)
             moves = _runs_one_way(values, 0.9) and np.mean(np.diff(values[:1000]) != 0) > 0.9
-            # A capital T is a temperature more often than not.
-            first, usual = not place, names[place] != "T"
-            if moves and ((first and usual) or ((first or usual) and _is_grid(values))):
+            if names[place] == "T":  # a temperature, more often than not
+                moves = moves and not place and np.ptp(np.diff(values[:20])) < np.ptp(values) / 1e9
+            if moves and (not place or _is_grid(values)):
                 return self._number_times(place)
         if counters := [place for place in self.counters() if place in places]:
             return self._number_times(counters[0])
@@ -314,8 +324,11 @@ class TimeFinder:
                 return Clock("count")
         if epoch.dated:
             return epoch
-        if role == "date" and _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]:
-            self._notes.say(f"{name!r:.60} is read as a spreadsheet's count of days")
+        # Steps such as 0.041666 are whole minutes in days, and nothing anybody chose in seconds.
+        minutes = 1440 * step
+        in_days = minutes > 0.9 and abs(minutes - round(minutes)) < 1e-3 and round(minutes) % 9
+        if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and (role == "date" or in_days):
+            self._notes.warn(f"{name!r:.60} is read as a spreadsheet's days; see --time-unit")
             return Clock(unit=DAY)
         return Clock()
 

@@ -8,6 +8,7 @@ from stream_ar.formats.keyed.payloads import Record, as_records, read_payload
 from stream_ar.formats.tables.inflow import Inflow
 from stream_ar.formats.tables.lines import Lines
 from stream_ar.formats.tables.rows import Header, Notes, Rows, Table
+from stream_ar.formats.tables.splitting import comment_in
 from stream_ar.options.table import TableOptions
 
 _TIME_KEYS = ("timestamp", "time", "t")
@@ -18,7 +19,8 @@ def read_json_lines(inflow: Inflow, options: TableOptions, notes: Notes) -> Tabl
     pieces = Lines(inflow, options.encoding)
     keys = options.time or _TIME_KEYS
     text = yield from pieces.sample()
-    if not text.lstrip().partition("\n")[0].rstrip().endswith(("}", "]")):
+    first = next((line for line in text.split("\n") if _is_content(line)), "{}")
+    if not first.rstrip(", \t").endswith(("}", "]")) or first.lstrip()[0] + first[-1] == "[,":
         for piece in pieces:  # one document, spread over lines
             if piece is None:
                 yield None
@@ -53,8 +55,12 @@ def read_json_lines(inflow: Inflow, options: TableOptions, notes: Notes) -> Tabl
         yield from _rows(found, names)
 
 
+def _is_content(line: str) -> bool:
+    return bool(line.strip()) and comment_in(line, ",") is None
+
+
 def _parse(text: str, keys: Sequence[str]) -> list[Record]:
-    text = text.strip()
+    text = text.strip().removesuffix(",")
     if not text.startswith(("{", "[")):
         raise FormatError("it is not a JSON object")
     return as_records(read_payload([text.encode(errors="replace")])[1], keys)
@@ -65,7 +71,7 @@ def _parse_lines(
 ) -> list[tuple[int, Record]]:
     found = []
     for number, line in enumerate(text.split("\n"), first):
-        if line.strip():
+        if _is_content(line):
             try:
                 found += [(number, record) for record in _parse(line, keys)]
             except FormatError as error:

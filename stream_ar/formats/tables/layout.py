@@ -20,6 +20,8 @@ from stream_ar.options.table import TableOptions
 _SEPARATORS = {"\t": 1.6, ";": 1.5, "|": 1.4, ",": 1.3, SPACE: 1.0}
 _JUDGED_LINES, _JUDGED_CELLS = 100, 64
 _HEADER_ROWS = 4
+_NO_UNIT = {"-", "--"}
+_BAD_READING = re.compile(r"\d[.,]\d|^(err|fail|ovf|overflow|bad|invalid|timeout)", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
 
 _kind_of = lru_cache(maxsize=4096)(cell_rules.kind_of)
@@ -94,6 +96,9 @@ def find_layout(lines: list[str], options: TableOptions, notes: Notes) -> Layout
         layout.header, layout.headings = heading[0].number, {row.text for row in above}
         layout.names = [from_cell(name) for name in shape.fitted(heading[0]) or heading[0].cells]
         layout.units = [_bare(unit) for row in heading[1:2] for unit in shape.fitted(row) or []]
+    for row in heading[1:]:
+        if row.values:
+            notes.warn(f"line {row.number + 1} is read as part of the header; see --header")
     if separator == "," and not options.separator and _one_column_of_commas(layout, above, body):
         notes.warn("its commas are read as decimal marks; if they part columns, say --separator ,")
         return find_layout(lines, replace(options, separator=";"), notes)
@@ -115,6 +120,7 @@ def _body(rows: list[_Line]) -> list[_Line]:
     """Some lines that are surely rows: those with values, from the later part of the sample."""
     spread = [row for row in _spread(rows) if row.values]
     spread = spread or _spread([row for row in rows if row.values])
+    spread = spread or _spread([row for row in rows if {*row.kinds} == {"missing"}])
     rich = [row for row in spread if 2 * row.values > len(row.kinds) - row.kinds.count("missing")]
     spread = rich if len(rich) > len(spread) / 4 else spread
     return spread[len(spread) // 4 :]
@@ -150,6 +156,7 @@ class _Shape:
         for kinds in zip(*(row.kinds for row in body), strict=True):
             counts = Counter(kind for kind in reversed(kinds) if kind != "missing")
             self.kinds.append(counts.most_common(1)[0][0] if counts else "missing")
+        self.words = {cell for row in body for cell in row.cells[:_JUDGED_CELLS]}
         self.whole = all(cell.isdigit() for row in body for cell in row.cells[:_JUDGED_CELLS])
 
     def votes(self, row: _Line) -> tuple[int, int]:
@@ -199,7 +206,11 @@ class _Shape:
         cells = self.fitted(row)
         if cells is None or (row.comment is not None and re.search("=|: ", row.comment)):
             return False
+        if row.comment is None and row.kinds[0] == self.kinds[0] in ("number", "date"):
+            return False
         named = [cell for cell in cells[:_JUDGED_CELLS] if cell]
+        if named and {*named} <= _NO_UNIT and not {*named} & self.words:
+            return True
         words = sum(_kind_of(cell) in ("text", "missing") for cell in named)
         if row.comment is not None or not self.votes(row)[1]:
             return words == len(named) > 0 and (row.comment is not None or not self.is_row(row))
@@ -250,6 +261,9 @@ def _first_row(rows: list[_Line], shape: _Shape, header: int) -> int:
         alike, odd = shape.votes(row)
         if row.number < header or shape.counts_columns(row):
             return start
+        if shape.width == 1 and place and row.comment is None and _BAD_READING.search(row.text):
+            start = place
+            continue
         if shape.is_heading(row) and (row.comment is None or start == first):
             return start
         if row.comment is None:
@@ -309,9 +323,9 @@ def _is_better(upper: _Line, lower: _Line) -> bool:
         return False
     units = sum(is_unit(cell) or _bare(cell) != cell or cell == "-" for cell in named)
     if len(lower.cells) == 1:
-        return (
-            bool(units) and len(others[0].split()) < 3 and len(named[0]) < 5 + 9 * ("(" in named[0])
-        )
+        # In one column, "Title" over "mA" has the names above, and over "volts" it may not.
+        symbol = len(named[0]) < 5 or _bare(named[0]) != named[0]
+        return bool(units) and symbol and len(others[0].split()) < 3
     if _names_time(lower) and not _names_time(upper):
         return False
     return (

@@ -37,7 +37,7 @@ def encoding_of(head: bytes) -> str | None:
     for name, zeros, others in (("le", start[1::2], start[::2]), ("be", start[::2], start[1::2])):
         if zeros.count(0) > 0.6 * len(zeros) and _is_text(others):
             return f"utf-16-{name}"
-    if not _is_text(start.rstrip(b"\0")):
+    if not _is_text(start.rstrip(b"\0\x1a")):
         return None
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -74,7 +74,8 @@ class Lines:
 
     def sample(self) -> Generator[None, None, str]:
         """Take the first lines: enough to understand the table by, or what a slow pipe has."""
-        parts, lines, size, waited = [], 0, 0, 0.0
+        parts: list[str] = []
+        lines, size, waited = 0, 0, 0.0
         for piece in self._pieces:
             if piece is None:
                 waited += PAUSE

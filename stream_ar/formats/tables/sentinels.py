@@ -43,13 +43,15 @@ class Sentinels:
             ):
                 value = sign * extreme + 0.0
                 if abs(value) < np.inf and _is_likely(value, near - extreme, far - near, count):
-                    text = (
-                        f"{value:.7g}"
-                        if np.float32(min(abs(value), 3e38)) == abs(value) < 1e7
-                        else repr(value)
-                    )
-                    found.setdefault(text.removesuffix(".0"), []).append((name, count))
+                    found.setdefault(_spelt(value), []).append((name, count))
         return found
+
+
+def _spelt(value: float) -> str:
+    """As a user would give it to `--missing`, which also matches the nearest float32."""
+    short = f"{value:.7g}"
+    near = abs(value) < 3e38 and float(np.float32(short)) == value
+    return short if near or float(short) == value else repr(value)
 
 
 def _is_likely(value: float, gap: float, spread: float, count: int) -> bool:

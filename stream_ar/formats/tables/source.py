@@ -98,7 +98,7 @@ class TableSource(Source):
         rate = self._options.rate or header.rate
         if not rate:
             self._notes.say("it has no times, so the rate is taken as 1 Hz; see --rate")
-        index, most = 0, limits.block_rows(len(channels.names))
+        index, blank, most = 0, 0, limits.block_rows(len(channels.names))
         for rows in batches:
             if rows is None:
                 yield None
@@ -108,6 +108,9 @@ class TableSource(Source):
                 part = values[first : first + most]
                 yield trusted_block(part, index + first, rate or 1.0, channels.names)
             index += len(values)
+            blank += int(np.isnan(values).all(axis=1).sum())
+        if blank and len(channels.names) > 1 and not header.bare:
+            self._notes.say(f"rows without any value are read as lost samples: {blank:,}")
 
     def _timed(
         self, batches: Iterator[Rows | None], columns: Columns, times: Times, channels: Channels

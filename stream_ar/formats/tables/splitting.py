@@ -8,7 +8,7 @@ from stream_ar.formats.tables.cells import is_missing
 
 SPACE = " "  # as a separator, any run of white space
 
-_COMMENT = re.compile(r"\s*(#+|%+|//+|!+|;+|--(?= )|\*(?= ))\s*")
+_COMMENT = re.compile(r"\s*(#+|%+|//+|!+|;+|```|--(?= )|\*(?= ))\s*")
 _QUOTED_LINES = 32  # the most that one quoted cell may span
 
 
@@ -53,8 +53,10 @@ def records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
             for later in range(stop, min(len(lines), place + _QUOTED_LINES)):
                 if '"' in (line := lines[later].replace('""', "")):
                     closes = line.partition('"')[2][:1] in ("", separator)
-                    stop = later + 1 if closes and line.count('"') % 2 else stop
-                    break
+                    if closes and line.count('"') % 2:
+                        stop = later + 1
+                    if not closes or stop > later:
+                        break
         yield place, "\n".join(lines[place:stop])
         place = stop
 

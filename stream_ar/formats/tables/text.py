@@ -13,7 +13,7 @@ from stream_ar.formats.tables.rows import Header, Notes, Rows, Table
 from stream_ar.formats.tables.splitting import SPACE, comment_in, records, split, unfinished
 from stream_ar.options.table import TableOptions
 
-_COMMENT_MARKS = "#%!;/*"
+_COMMENT_MARKS = "#%!;/*`"
 _STATED_RATE = re.compile(
     r"\W*(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|rate|fs)\W*?(?:[(\[](k?hz)[)\]])?"
     r"[\s:=,;\"]+(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(k?hz)?[\s,;\"]*",

@@ -2,7 +2,10 @@
 
 import re
 
-_SYMBOL = "G(?:Hz|W|Pa|B|eV)|[pnuµμmcdhkM]?(?:m|s|g|V|A|W|Wh|Ah|Hz|Pa|N|Nm|J|T|F|K|L|l|S|bar|mol|rad|ohm|Ohm|Ω|eV|B|bit)"
+_SYMBOL = (
+    "G(?:Hz|W|Pa|B|eV)"
+    "|[pnuµμmcdhkM]?(?:m|s|g|V|A|W|Wh|Ah|Hz|Pa|N|Nm|J|T|F|K|L|l|S|bar|mol|rad|ohm|Ohm|Ω|eV|B|bit)"
+)
 _WORD = (
     r"[°º]\s?[CFK]?|%(?: ?rh)?|‰|deg(?:rees?)?[ _]?[CFKTNE]?|celsius|kelvin|c|psi|atm|torr|mmhg"
     r"|pp[mbt]v?|rpm|db[a-z]{0,2}|counts?|adu|dn|lux|lx|kts?|knots|mph|nmi|ft|in|lbs?|psu|ntu|cfs"
