@@ -32,11 +32,12 @@ def watch(
     with stop_on_signals() as stop, ExitStack() as stack:
         from stream_ar.dashboard.server import Dashboard
         from stream_ar.runtime.endpoints import open_source
-        from stream_ar.transport.links import is_address
+        from stream_ar.transport.addresses import is_address, parse_address
 
-        # A file that cannot be read fails before a page is promised. A link is joined last, so
-        # that its first samples do not wait for the compiler.
-        link = is_address(source)
+        # A wrong source fails before a page is promised. A link is joined last, so that its first
+        # samples do not wait for the compiler.
+        if link := is_address(source):
+            parse_address(source)
         opened = None if link else stack.enter_context(open_source(source, reading))
         live = link or not Path(source).is_file()
         title = "stdin" if source == "-" else source if link else Path(source).name

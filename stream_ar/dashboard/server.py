@@ -17,9 +17,14 @@ from stream_ar.options.dashboard import DashboardOptions
 
 log = logging.getLogger(__name__)
 
-# aiohttp reports each malformed request with a traceback, which a port scan would turn to a flood.
-_web_log = logging.getLogger(f"{__name__}.web")
-_web_log.addFilter(lambda record: not record.getMessage().startswith("Error handling request"))
+
+def _our_fault(record: logging.LogRecord) -> bool:
+    """Whether the server's complaint is worth a line. Each malformed request would make one."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not type(error).__module__.startswith("aiohttp")
+
+
+log.addFilter(_our_fault)
 
 
 class Dashboard(Sink):
@@ -49,7 +54,7 @@ class Dashboard(Sink):
         runner = web.AppRunner(
             application(self._views, host),
             access_log=None,
-            logger=_web_log,
+            logger=log,
             shutdown_timeout=0.2,
             handler_cancellation=True,
             max_line_size=2**16,  # a request may hold a long channel name

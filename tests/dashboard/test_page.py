@@ -228,7 +228,7 @@ def test_any_scale_is_drawn_with_short_labels(page, dashboard):
     expect_labels(page, "signal", "value ×10⁻²¹")
     assert pixels(page, "signal", BLUE) > 1000
     write(dashboard, *processed(0, 300, ("counter",), offset=1e12 + 50))
-    expect_labels(page, "signal", "value + 1.00000000004e12")
+    expect_labels(page, "signal", "value + 1e12", "|48|50|52")
     assert pixels(page, "signal", BLUE) > 1000
     for name, values in {
         "constant": [7.0] * 50,

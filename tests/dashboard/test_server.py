@@ -102,6 +102,14 @@ def test_only_the_pages_files_are_served_and_nothing_can_be_changed(dashboard):
     assert get(dashboard.url, "/v1/channel?span=-1").status == 400
 
 
+def test_a_malformed_request_is_refused_without_a_line_in_the_log(dashboard, caplog):
+    address = urlsplit(dashboard.url)
+    with socket.create_connection((address.hostname, address.port)) as client:
+        client.sendall(b"GET / HTTP/1.1\r\nno header\r\n\r\n")
+        assert b" 400 " in client.recv(100)
+    assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
 def test_the_page_names_no_other_site_and_keeps_the_licence():
     own = [path for path in STATIC.rglob("*.*") if "vendor" not in path.parts]
     found = {url for path in own for url in re.findall(r"https?://[^\s\"]+", path.read_text())}

@@ -20,8 +20,8 @@ const channels = new Channels({
 });
 const alerts = new Alerts({
   choose(alert) {
-    if (alert.channel) view.select(alert.channel);
     view.showMoment(alert.index);
+    if (alert.channel) view.select(alert.channel);
     byId("signal").scrollIntoView({ block: "nearest" });
   },
   changed: () => overviewPoll.hurry(),

@@ -159,7 +159,8 @@ class TimeAxis:
 
 
 def _step(piece: Timebase) -> float:
-    return piece.step * (piece.clock.unit if piece.dated else 1)
+    """The shown time between samples, kept within what any index can be multiplied by."""
+    return min(max(piece.step * (piece.clock.unit if piece.dated else 1), 1e-30), 1e30)
 
 
 def _time(piece: Timebase, index: Any) -> Any:
@@ -185,7 +186,7 @@ def _calendar_step(least: float) -> float:
 
 def _round_times(early: float, late: float, step: float, dated: bool) -> list[float]:
     if not dated or step < MONTH:
-        return [n * step for n in range(math.ceil(early / step), math.floor(late / step) + 1)][:99]
+        return [n * step for n in range(math.ceil(early / step), math.floor(late / step) + 1)[:99]]
     months = round(step / MONTH)
     first, last = (12 * date.year + date.month - 1 for date in map(_datetime, (early, late)))
     times = [

@@ -37,7 +37,7 @@ class Models:
     @property
     def orders(self) -> list[int]:
         """The order of each model."""
-        return [len(np.trim_zeros(row, "b")) for row in self.coefficients]
+        return [_order(row[None]) for row in self.coefficients]
 
     def pick(self, numbers: list[int]) -> "Models":
         """Some of the models."""
@@ -91,7 +91,7 @@ class ModelHistory:
         """Take a spectrum. It replaces any at its index or later."""
         while self._snapshots and spectrum.index <= self._snapshots[-1].index:
             self._size -= self._snapshots.pop().size
-        order = len(np.trim_zeros(spectrum.coefficients.any(axis=0), "b"))
+        order = _order(spectrum.coefficients)
         coefficients = spectrum.coefficients[:, :order].copy()
         self._snapshots.append(_Snapshot(spectrum.index, coefficients, spectrum.variances.copy()))
         self._size += self._snapshots[-1].size
@@ -132,7 +132,7 @@ class ModelHistory:
         return Models(
             rate,
             np.array([snapshot.index for snapshot in chosen], np.float64),
-            coefficients[:, : len(np.trim_zeros(coefficients.any(axis=0), "b"))],
+            coefficients[:, : _order(coefficients)],
             np.array([snapshot.variances[column] for snapshot in chosen]),
         )
 
@@ -149,3 +149,8 @@ class ModelHistory:
                     dropped.add(int(number))
         self._snapshots = [each for n, each in enumerate(self._snapshots) if n not in dropped]
         self._size = sum(snapshot.size for snapshot in self._snapshots)
+
+
+def _order(coefficients: Floats) -> int:
+    """The highest order among rows that are padded with zeros."""
+    return int(np.flatnonzero(coefficients.any(axis=0)).max(initial=-1)) + 1

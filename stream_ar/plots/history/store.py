@@ -59,6 +59,18 @@ class History:
         self.alert_count = self.break_count = 0
         self._begin((), 0)
 
+    def _begin(self, channels: tuple[str, ...], start: int) -> None:
+        self.channels = channels
+        self.columns = {name: column for column, name in enumerate(channels)}
+        self.start = self.stop = start
+        self._waiting: list[Block] = []
+        recent = max(_RECENT_SAMPLES, _RECENT_SECONDS * self.axis.rate)
+        self.vitals = Vitals(len(channels), recent if self._live else math.inf)
+        quarter = self._budget.memory // 4
+        self._models = ModelHistory(quarter)
+        budget = replace(self._budget, memory=3 * quarter if channels else 0)
+        self.envelope = Envelope(start, max(1, len(channels)), budget)
+
     def add(self, message: Message) -> None:
         """Take the next message, of whatever kind."""
         match message:
@@ -106,18 +118,6 @@ class History:
         """A stretch around the given one that holds this many models, or else the whole run."""
         first, last = self._models.widened(start, stop, models)
         return int(max(first, self.start)), int(min(last, self.stop))
-
-    def _begin(self, channels: tuple[str, ...], start: int) -> None:
-        self.channels = channels
-        self.columns = {name: column for column, name in enumerate(channels)}
-        self.start = self.stop = start
-        self._waiting: list[Block] = []
-        recent = max(_RECENT_SAMPLES, _RECENT_SECONDS * self.axis.rate)
-        self.vitals = Vitals(len(channels), recent if self._live else math.inf)
-        quarter = self._budget.memory // 4
-        self._models = ModelHistory(quarter)
-        budget = replace(self._budget, memory=3 * quarter if channels else 0)
-        self.envelope = Envelope(start, max(1, len(channels)), budget)
 
     def _add_block(self, block: Block) -> None:
         gap = block.start - self.stop
