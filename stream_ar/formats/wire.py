@@ -128,9 +128,9 @@ def read_block(frame: bytes, start: int, channels: tuple[str, ...]) -> Block:
     # The copy is aligned, writable and in this machine's byte order, as the kernels expect.
     arrays = np.ndarray((floats, rows, columns), _FLOAT, frame, _ARRAYS).astype(np.float64)
     block = trusted_block(arrays[0], start, rate, channels)
-    infinite = np.isinf(block.values)
-    if np.count_nonzero(infinite):
-        block.values[infinite] = np.nan
+    # In a small frame, looking for an infinity's top bytes is quicker than calling NumPy.
+    if len(frame) > 1024 or b"\xf0\x7f" in frame or b"\xf0\xff" in frame:
+        np.copyto(block.values, np.nan, where=np.isinf(block.values))
     if present:
         extras = vars(block)
         if present & _STD:

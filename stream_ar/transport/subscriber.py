@@ -160,6 +160,8 @@ class Subscriber(Source):
             else:
                 # With more in the inbox, the decoder's present is when the next message came.
                 self._line_up(self._decoder.idle(self._inbox[0][1] if self._inbox else self._now()))
+        except FormatError as error:
+            self._decoder.reject(error)
         except InputError as error:
             self._failure = error  # what came before it is still good, and goes first
 

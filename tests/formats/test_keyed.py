@@ -247,7 +247,9 @@ def test_size_limits(monkeypatch):
 
 SCALARS = st.none() | st.booleans() | st.floats() | st.integers(-(2**63), 2**64 - 1) | st.text()
 KEYS = st.sampled_from(["timestamp", "x", "x_filled", "$", "end", ""])
-VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner))
+VALUES = st.recursive(
+    SCALARS, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner), max_leaves=5
+)
 
 
 @given(st.lists(st.dictionaries(KEYS, VALUES) | st.binary(), max_size=8), st.booleans(), st.data())

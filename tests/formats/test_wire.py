@@ -70,8 +70,11 @@ def test_nonsense_under_a_sound_checksum_is_refused_or_gives_a_sound_block():
     assert 0 < refused < 3000
 
 
-def test_an_infinity_on_the_wire_is_a_lost_sample():
-    frame = wire.encode(Block([7.0])).replace(struct.pack("<d", 7.0), struct.pack("<d", np.inf))
+@pytest.mark.parametrize("rows", [1, 1000])
+@pytest.mark.parametrize("infinity", [np.inf, -np.inf])
+def test_an_infinity_on_the_wire_is_a_lost_sample(rows, infinity):
+    frame = wire.encode(Block([7.0] * rows))
+    frame = frame.replace(struct.pack("<d", 7.0), struct.pack("<d", infinity))
     assert np.isnan(wire.decode(resealed(frame)).values).all()
 
 

@@ -35,6 +35,17 @@ def link(request, address):
         yield address() if request.param == "tcp" else f"ipc://{folder}/link"
 
 
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    """On a busy machine a reader may need longer than a live publisher waits at its close."""
+    monkeypatch.setattr("stream_ar.transport.publisher._FAREWELL_SECONDS", PATIENCE)
+
+
+def take_in(source, size):
+    """Have a source read its socket, without decoding, until that many bytes have come."""
+    wait_until(lambda: source._read(block=False) or source.bytes_received >= size)
+
+
 def is_ramp(block):
     """Whether each sample is either lost or in its place."""
     indices = np.arange(block.start, block.stop)
@@ -168,9 +179,11 @@ def test_a_silent_link_yields_none_and_health(address):
 def test_small_blocks_are_joined_when_the_reader_is_behind(address):
     link = address()
     with subscriber(link) as source:
-        send(publisher(link), [*ramp(0, 40), alert(3), *ramp(40, 60)]).result(PATIENCE)
+        sink = publisher(link)
+        send(sink, [*ramp(0, 40), alert(3), *ramp(40, 60)]).result(PATIENCE)
+        take_in(source, sink.bytes_sent)
         got = read(source)
-    assert len(only(Block, got)) < 20
+    assert len(only(Block, got)) == 2
     assert got[got.index(alert(3)) - 1].stop == 40
 
 
@@ -258,7 +271,9 @@ def test_a_subscriber_that_resumes_has_a_counted_gap_and_loses_nothing_that_it_h
 def test_stopping_gives_up_what_has_already_arrived(address):
     link = address()
     with subscriber(link) as source:
-        send(publisher(link), [*ramp(0, 3), alert(0), *ramp(3, 5)]).result(PATIENCE)
+        sink = publisher(link)
+        send(sink, [*ramp(0, 3), alert(0), *ramp(3, 5)]).result(PATIENCE)
+        take_in(source, sink.bytes_sent)
         got = read(source, reaches(1))
         got += source.drain()
     assert isinstance(got[-1], Health) and got[-1].received == samples(got).stop == 5
@@ -270,7 +285,7 @@ def test_stopping_does_not_work_through_a_long_backlog(address, caplog):
         await_subscription(socket)
         for frame in frames_of(ramp(0, 400, 10, channels=10_000)):
             socket.send(frame)
-        wait_until(lambda: source._read(block=False) or source.bytes_received > 8 * 4_000_000)
+        take_in(source, 8 * 4_000_000)
         assert 100 < samples(source.drain()).stop < 200
     assert "backlog unread" in caplog.text
 

@@ -196,7 +196,7 @@ class NativeDecoder(Decoder):
             report = wire.read_value(frame)
         except codec.UnknownKind:
             return
-        if isinstance(report, Block | End):
+        if isinstance(report, Block | End | np.ndarray):
             raise FormatError(f"a report cannot hold a {type(report).__name__}")
         if isinstance(report, Spectrum):
             if aside and report.index <= self._spectrum:
