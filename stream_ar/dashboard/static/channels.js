@@ -34,7 +34,8 @@ export class Channels {
   show({ count, states, found, page, pages, rows }) {
     this.rows.show(rows);
     const present = Object.entries(states).filter(([, number]) => number);
-    const words = ([state, number]) => `${format.count(number)} ${state === "alert" ? "in alert" : state}`;
+    const words = ([state, number]) =>
+      `${format.count(number)} ${state === "alert" ? "in alert" : state}`;
     const summary = present.map(words).join(" · ");
     setText(byId("overview-title"), count ? format.counted(count, "channel") : "Channels");
     setText(byId("states"), summary);
@@ -64,7 +65,9 @@ function fill(row, channel) {
 
 // An outline around each unbroken run of bins.
 function trendPath(lows, highs) {
-  const point = (values) => (bin) => `${((100 * (bin + 0.5)) / lows.length).toFixed(1)} ${100 - values[bin]}`;
-  const outline = (bins) => `M${[...bins.map(point(highs)), ...bins.toReversed().map(point(lows))].join("L")}Z`;
+  const point = (values) => (bin) =>
+    `${((100 * (bin + 0.5)) / lows.length).toFixed(1)} ${100 - values[bin]}`;
+  const outline = (bins) =>
+    `M${[...bins.map(point(highs)), ...bins.toReversed().map(point(lows))].join("L")}Z`;
   return runs(lows).map(outline).join("");
 }

@@ -3,13 +3,18 @@
 const UNKNOWN = "–";
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
-const signed = (text) => text.replace(/^-(?=[0.]*$)/, "").replaceAll("-", "−").replace("e+", "e");
+const signed = (text) =>
+  text
+    .replace(/^-(?=[0.]*$)/, "")
+    .replaceAll("-", "−")
+    .replace("e+", "e");
 
 export const count = (value) => (value == null ? UNKNOWN : value.toLocaleString("en-US"));
 
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 
-export const fixed = (value, decimals) => (value == null ? UNKNOWN : signed(value.toFixed(decimals)));
+export const fixed = (value, decimals) =>
+  value == null ? UNKNOWN : signed(value.toFixed(decimals));
 
 export function number(value, digits = 5) {
   if (value == null) return UNKNOWN;
@@ -27,12 +32,23 @@ export function percent(share) {
 }
 
 export function duration(seconds) {
-  const units = [["years", 31557600], ["days", 86400], ["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3]];
-  const [unit, size] = units.find(([, size]) => seconds >= (size > 1 ? 2 : 1) * size) ?? ["µs", 1e-6];
+  const units = [
+    ["years", 31557600],
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+    ["s", 1],
+    ["ms", 1e-3],
+  ];
+  const [unit, size] = units.find(([, size]) => seconds >= (size > 1 ? 2 : 1) * size) ?? [
+    "µs",
+    1e-6,
+  ];
   return `${number(seconds / size, 3)} ${unit}`;
 }
 
-export const elapsed = (seconds) => (seconds < 120 ? `${Math.floor(seconds)} s` : duration(seconds));
+export const elapsed = (seconds) =>
+  seconds < 120 ? `${Math.floor(seconds)} s` : duration(seconds);
 
 export function powerOfTen(exponent) {
   const digits = [...String(Math.abs(exponent))].map((digit) => SUPERSCRIPTS[digit]).join("");
@@ -42,8 +58,12 @@ export function powerOfTen(exponent) {
 export function time(seconds, { dated, step, unit }) {
   const decimals = Math.min(9, Math.max(0, Math.ceil(-Math.log10(step) - 1e-9)));
   const date = new Date(Math.round(1000 * seconds));
-  if (!dated || Number.isNaN(date.getTime())) return `${fixed(seconds, decimals)} ${unit}`.trimEnd();
-  return date.toISOString().replace("T", " ").slice(0, decimals ? -1 : -5);
+  if (!dated || Number.isNaN(date.getTime()))
+    return `${fixed(seconds, decimals)} ${unit}`.trimEnd();
+  return date
+    .toISOString()
+    .replace("T", " ")
+    .slice(0, decimals ? -1 : -5);
 }
 
 // Enough digits to tell apart values that are `step` apart.

@@ -21,7 +21,7 @@ BAND = 2.0  # standard deviations on each side of a fill
 CURVES = ("measured", "filled", "band", "whitened")
 _BIN_FIELDS = 2 * len(CURVES) + 1
 _SAMPLE_FIELDS = 3  # the value, its std if it is a fill, and the whitened value
-_MOST_BINS = 2**15
+_FEWEST_ROWS, _MOST_BINS = 4, 2**15
 _MOST_READ = 2**20  # samples that a trace may go through where no tier is fine enough
 
 
@@ -78,9 +78,10 @@ class Envelope:
     def __init__(self, start: int, channels: int, budget: Budget) -> None:
         self.start = self.stop = start
         cells = budget.memory // 8 // channels
-        samples = min(max(4, cells // 3 // _SAMPLE_FIELDS), budget.samples)
+        spare = cells - _FEWEST_ROWS * budget.tiers * _BIN_FIELDS
+        samples = min(max(_FEWEST_ROWS, min(cells // 3, spare) // _SAMPLE_FIELDS), budget.samples)
         cells -= samples * _SAMPLE_FIELDS
-        bins = min(max(4, cells // (budget.tiers * _BIN_FIELDS)), _MOST_BINS)
+        bins = min(max(_FEWEST_ROWS, cells // (budget.tiers * _BIN_FIELDS)), _MOST_BINS)
         shape = _SAMPLE_FIELDS, samples, channels
         self._samples = _Tier(1, SpillingRing(*shape, budget.disk) if budget.disk else Ring(*shape))
         self._tiers = [_Tier(1, Ring(_BIN_FIELDS, bins, channels)) for _ in range(budget.tiers)]

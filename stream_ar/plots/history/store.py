@@ -26,7 +26,7 @@ from stream_ar.timebase import Timebase
 
 _MOST_MARKS = 10_000  # of alerts, and of breaks
 _LONGEST_TEXT = 300
-_BATCH_VALUES, _BATCH_BLOCKS = 32_768, 512  # small blocks wait, so that they cost little each
+_BATCH_VALUES, _BATCH_BLOCKS = 16_384, 512  # small blocks wait, so that they cost little each
 _RECENT_SECONDS, _RECENT_SAMPLES = 60, 1000
 
 
@@ -94,7 +94,7 @@ class History:
             return
         block = join(self._waiting)
         self._waiting = []
-        rows = max(16, 2 * _BATCH_VALUES // len(self.channels))
+        rows = max(16, _BATCH_VALUES // len(self.channels))
         for start in range(block.start, block.stop, rows):
             part = cut(block, start, start + rows)
             self.envelope.add(part)

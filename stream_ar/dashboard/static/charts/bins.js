@@ -15,7 +15,8 @@ export const binAt = ({ edges }, index) => Math.max(0, placeAfter(edges, index +
 export function zigzag([lows, highs]) {
   let last = null;
   return lows.flatMap((low, bin) => {
-    const pair = last !== null && last > (low + highs[bin]) / 2 ? [highs[bin], low] : [low, highs[bin]];
+    const pair =
+      last !== null && last > (low + highs[bin]) / 2 ? [highs[bin], low] : [low, highs[bin]];
     last = pair[1];
     return pair;
   });

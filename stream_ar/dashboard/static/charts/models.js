@@ -8,7 +8,10 @@ import { TimeChart } from "./timeline.js";
 
 const NO_MODEL = "No model here yet";
 // Dashes tell apart the later colours, which are closer for some eyes.
-const COEFFICIENTS = [[], [], [], [6, 3], [6, 3], [2, 2]].map((dash, n) => ({ name: `a${n + 1}`, dash }));
+const COEFFICIENTS = [[], [], [], [6, 3], [6, 3], [2, 2]].map((dash, n) => ({
+  name: `a${n + 1}`,
+  dash,
+}));
 
 export function coefficientChart(figure, view) {
   const keys = COEFFICIENTS.map(({ name, dash }) => {
@@ -26,17 +29,26 @@ export function coefficientChart(figure, view) {
     titled: true,
     read(index) {
       const { indices, coefficients } = chart.story ?? {};
-      return coefficients?.map((values) => format.fixed(values[placeAfter(indices, index)], 3)).join(", ");
+      return coefficients
+        ?.map((values) => format.fixed(values[placeAfter(indices, index)], 3))
+        .join(", ");
     },
   });
   const show = (story) => {
     const { indices, coefficients = [], order } = story;
     keys.forEach((key, n) => (key.hidden = n >= coefficients.length));
     if (!coefficients.length) {
-      return chart.showStory(story, { y: BLANK, empty: indices ? "Order 0: nothing to predict from" : NO_MODEL });
+      return chart.showStory(story, {
+        y: BLANK,
+        empty: indices ? "Order 0: nothing to predict from" : NO_MODEL,
+      });
     }
     // The first and the last model reach to the edges, as they do in the spectrogram.
-    const at = [Math.min(story.start - 1, indices[0]), ...indices, Math.max(story.stop, indices.at(-1))];
+    const at = [
+      Math.min(story.start - 1, indices[0]),
+      ...indices,
+      Math.max(story.stop, indices.at(-1)),
+    ];
     return chart.showStory(story, {
       y: linearAxis(steadyRange(extent([...coefficients, [0]]), chart.y), chart.rows + 1, "value"),
       at,
@@ -50,17 +62,23 @@ export function coefficientChart(figure, view) {
 export function densityChart(figure) {
   let words = () => "";
   const chart = new Chart(figure, {
-    series: [{ name: "quiet", dash: [4, 3] }, { name: "measured", width: 1.75 }],
+    series: [
+      { name: "quiet", dash: [4, 3] },
+      { name: "measured", width: 1.75 },
+    ],
     labelled: true,
     titled: true,
     read: (logFrequency) => words(logFrequency),
   });
   const show = (models) => {
     const { unit } = models;
-    const series = models.densities?.map((row) => row.map((level) => (level === null ? null : level / 10)));
+    const series = models.densities?.map((row) =>
+      row.map((level) => (level === null ? null : level / 10)),
+    );
     const levels = series && extent(series);
     words = () => "";
-    if (!levels) return chart.show({ x: BLANK, y: BLANK, empty: series ? "No spectrum" : NO_MODEL });
+    if (!levels)
+      return chart.show({ x: BLANK, y: BLANK, empty: series ? "No spectrum" : NO_MODEL });
     const at = models.frequencies.map(Math.log10);
     const squared = `${/^\p{L}*$/u.test(unit) ? unit.slice(0, 24) || "unit" : `(${unit.slice(0, 24)})`}²/Hz`;
     const wordsAt = (band) => {

@@ -47,19 +47,25 @@ function words([lows, highs], bin, { low, high }) {
 export function signalChart(figure, view) {
   const chart = new TimeChart(figure, view, {
     group: "samples",
-    series: [{ name: "filled", width: 1.25 }, { name: "measured", width: 1.25 }],
+    series: [
+      { name: "filled", width: 1.25 },
+      { name: "measured", width: 1.25 },
+    ],
     flagged: true,
-    under: (context) => paintArea(chart, context, anchored(chart.story.trace.band, chart.story.trace), "band", 1),
+    under: (context) =>
+      paintArea(chart, context, anchored(chart.story.trace.band, chart.story.trace), "band", 1),
     over(context) {
       paintArea(chart, context, chart.story.trace.measured, "measured", 0.9);
-      for (const name of ["filled", "measured"]) paintDots(chart, context, chart.story.trace[name], name);
+      for (const name of ["filled", "measured"])
+        paintDots(chart, context, chart.story.trace[name], name);
     },
     read(index) {
       if (!chart.story) return "";
       const { trace, axis, times, unit } = chart.story;
       const bin = binAt(trace, index);
       const time = format.time(times[bin], axis);
-      if (trace.measured[0][bin] !== null) return `${time}: ${words(trace.measured, bin, chart.y)} ${unit}`;
+      if (trace.measured[0][bin] !== null)
+        return `${time}: ${words(trace.measured, bin, chart.y)} ${unit}`;
       if (trace.filled[0][bin] === null) return `${time}: lost`;
       const error = format.number(trace.band[1][bin] - trace.filled[1][bin], 2);
       return `${time}: ${words(trace.filled, bin, chart.y)} ± ${error} ${unit}, filled`;

@@ -8,8 +8,15 @@ import { TimeChart } from "./timeline.js";
 
 // Points along viridis (van der Walt and Smith, CC0), whose lightness rises evenly for every eye.
 const STOPS = [
-  [68, 1, 84], [71, 45, 123], [59, 82, 139], [44, 114, 142], [33, 145, 140],
-  [40, 174, 128], [94, 201, 98], [173, 220, 48], [253, 231, 37],
+  [68, 1, 84],
+  [71, 45, 123],
+  [59, 82, 139],
+  [44, 114, 142],
+  [33, 145, 140],
+  [40, 174, 128],
+  [94, 201, 98],
+  [173, 220, 48],
+  [253, 231, 37],
 ];
 const PALETTE = Array.from({ length: 256 }, (_, shade) => {
   const place = (shade / 256) * (STOPS.length - 1);
@@ -44,14 +51,26 @@ export function spectrogramChart(figure, view) {
         // The newest model stands until the next one comes.
         const right = model < indices.length - 1 ? pixelOf(index) : box.left + box.width;
         context.imageSmoothingEnabled = false;
-        context.drawImage(columns, model, 0, 1, columns.height, left, box.top, right - left, box.height);
+        context.drawImage(
+          columns,
+          model,
+          0,
+          1,
+          columns.height,
+          left,
+          box.top,
+          right - left,
+          box.height,
+        );
       });
     },
     read(index) {
       const { indices, spectrogram } = chart.story ?? {};
       if (!spectrogram) return "";
       const first = placeAfter(indices, index) * columns.height;
-      const column = Array.from({ length: columns.height }, (_, band) => shades.charCodeAt(first + band));
+      const column = Array.from({ length: columns.height }, (_, band) =>
+        shades.charCodeAt(first + band),
+      );
       const height = (column.indexOf(Math.max(...column)) + 0.5) / columns.height;
       const peak = chart.y.low + height * (chart.y.high - chart.y.low);
       return `strongest near ${format.number(spectrogram.linear ? peak : 10 ** peak, 2)} Hz`;
@@ -68,7 +87,9 @@ export function spectrogramChart(figure, view) {
     const { frequencies, decibels, linear } = spectrogram;
     shades = atob(spectrogram.shades);
     const bands = shades.length / indices.length;
-    paintShades(columns, indices.length, bands, (model, row) => shades.charCodeAt((model + 1) * bands - 1 - row));
+    paintShades(columns, indices.length, bands, (model, row) =>
+      shades.charCodeAt((model + 1) * bands - 1 - row),
+    );
     setText(lowest, format.number(decibels[0]));
     setText(highest, `${format.number(decibels[1])} dB`);
     const y = linear

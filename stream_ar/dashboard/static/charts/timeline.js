@@ -43,10 +43,18 @@ export class TimeChart extends Chart {
   }
 
   #mark(context, box, flagged) {
-    const { marks: { alerts, breaks }, chosen, focus } = this.story;
+    const {
+      marks: { alerts, breaks },
+      chosen,
+      focus,
+    } = this.story;
     const pixel = devicePixelRatio;
     const rule = (indices, name, alpha, dash, width = 1) => {
-      Object.assign(context, { strokeStyle: colour(name), globalAlpha: alpha, lineWidth: width * pixel });
+      Object.assign(context, {
+        strokeStyle: colour(name),
+        globalAlpha: alpha,
+        lineWidth: width * pixel,
+      });
       context.setLineDash(dash.map((length) => length * pixel));
       context.beginPath();
       for (const index of indices) {
@@ -55,15 +63,29 @@ export class TimeChart extends Chart {
       }
       context.stroke();
     };
-    rule(breaks.map((index) => index - 0.5), "quiet", 0.9, [1, 3]);
+    rule(
+      breaks.map((index) => index - 0.5),
+      "quiet",
+      0.9,
+      [1, 3],
+    );
     if (alerts.length <= 10) rule(alerts, "alert", 0.45, [4, 4]);
     rule(chosen, "alert", 0.9, [4, 4], 1.5);
     if (focus) {
       const [left, right] = focus.map((index) => this.left(index - 0.5));
       const width = Math.max(2 * pixel, right - left);
-      Object.assign(context, { strokeStyle: colour("text"), globalAlpha: 0.7, lineWidth: 1.5 * pixel });
+      Object.assign(context, {
+        strokeStyle: colour("text"),
+        globalAlpha: 0.7,
+        lineWidth: 1.5 * pixel,
+      });
       context.setLineDash([]);
-      context.strokeRect(Math.min(left, right - width), box.top + pixel, width - pixel, box.height - 2 * pixel);
+      context.strokeRect(
+        Math.min(left, right - width),
+        box.top + pixel,
+        width - pixel,
+        box.height - 2 * pixel,
+      );
     }
     if (!flagged) return;
     Object.assign(context, { fillStyle: colour("alert"), globalAlpha: 1 });
