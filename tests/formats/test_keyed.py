@@ -238,7 +238,12 @@ def test_a_junk_value_costs_only_its_own_sample(value, place):
     assert_table(table(sent), x=[NAN if i == place else i for i in range(50)])
 
 
-def test_size_limits(monkeypatch):
+def test_a_vanishingly_small_time_does_not_become_the_step():
+    got, counts = decoded([*rows(4), {"timestamp": 5e-324, "x": 0}])
+    assert samples(got).rate == 10 and counts.duplicates == 1
+
+
+def test_size_limits():
     with pytest.raises(FormatError, match="the limit is"):
         read_payload([b" " * (limits.LINE_BYTES + 1)])
     with pytest.raises(FormatError, match="values"):

@@ -126,8 +126,9 @@ class KeyedDecoder(Decoder):
             self._close_sample(self._schema)
             self._push()
             self._out += self._grid.flush()
-            if len(self._unseen) == len(self._schema.channels):
-                raise absent_channel(self._schema.channels[0], tuple(self._keys))
+            wanted = self._options.channels
+            if len(self._unseen) == len(self._schema.channels) and {*wanted} - {*self._keys}:
+                raise absent_channel(min({*wanted} - {*self._keys}), tuple(self._keys))
         return self._give()
 
     def _give(self) -> list[Message]:
@@ -185,7 +186,7 @@ class KeyedDecoder(Decoder):
         self._keys = list(dict.fromkeys(key for _, record in entries for key in record))
         for topic, record in entries:
             self._take(schema, topic, record, now)
-        for column in sorted(self._unseen)[:10]:
+        for column in sorted(self._unseen)[:10] if self._options.channels else ():
             error = absent_channel(schema.channels[column], tuple(self._keys))
             log.warning("so far %s", error)
 

@@ -27,6 +27,7 @@ TIME_KEYS = tuple(
 )
 
 _UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "min": 60.0, "h": 3600.0}
+_FINEST = 1e-30  # a time nearer to zero is zero: no step may be too small to divide by
 _RISES = 8  # in a row, that show a key called "t" to be the time and no temperature
 
 # A record, and the topic that it came under.
@@ -204,14 +205,16 @@ def _is_parted(entries: Sequence[Entry], time_keys: tuple[str, ...]) -> bool:
 
 def _read_time(record: Record, keys: tuple[str, ...]) -> tuple[float, Clock | None]:
     """A time in ticks, and its clock if it is a date."""
-    value = record.get(keys[0]) if len(keys) == 1 else " ".join(str(record.get(k)) for k in keys)
+    value: Any = record.get(keys[0])
+    if len(keys) > 1:
+        value = " ".join(str(record.get(key)) for key in keys)
     if type(value) is str:
         if (number := _number(value)) is None:
             return parse_iso(value)
         value = int(value) if value.isdecimal() and len(value) < 20 else number
-    if type(value) not in (int, float) or not abs(value) < FARTHEST / 2:  # type: ignore[arg-type]
+    if type(value) not in (int, float) or not abs(value) < FARTHEST / 2:
         raise FormatError(f"its {keys[0]} is {value!r:.40}, and must be a number or ISO 8601")
-    return value, None  # type: ignore[return-value]
+    return (0.0 if 0 < abs(value) < _FINEST else value), None
 
 
 def _means_lost(value: Any, missing: tuple[str, ...]) -> bool:
