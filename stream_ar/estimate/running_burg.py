@@ -108,6 +108,7 @@ class RunningBurg:
         numbers = fits[:, : refit.TERMS].T.copy()
         a = fits[:, refit.COEFFICIENTS : refit.COEFFICIENTS + int(numbers[refit.ORDER].max())]
         means = numbers[refit.MEAN] + self._screened(screening.REFERENCE)
+        numbers[refit.VARIANCE, np.isnan(means)] = np.nan  # given up, and about to start again
         return a.copy(), numbers[refit.VARIANCE], means, numbers[refit.COUNT]
 
     def copy(self) -> "RunningBurg":
@@ -162,8 +163,8 @@ class RunningBurg:
                 samples[: int(restarts.flat[at]) - 1, first * WIDTH + at] = np.nan
                 self._start_again(first * WIDTH + at)
             restarts[...] = 0.0
-        channels = first * WIDTH, min(last * WIDTH, self._channels)
-        cell.take_samples(*channels, samples, *self._tables, self._decay, self._scratch.lines)
+        first, last = first * WIDTH, min(last * WIDTH, self._channels)
+        cell.take_samples(first, last, samples, *self._tables, self._decay, self._scratch.lines)
 
     def _refit(self, first: int, last: int) -> None:
         fits, paths, scratch = self._fits, self._paths, self._scratch

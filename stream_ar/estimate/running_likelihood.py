@@ -25,7 +25,7 @@ _HIGHEST_ORDER = 14  # with the mean and the point itself, two vectors of models
 _SEARCHED_ORDER = 6  # by `fit_ml`; the quadratic finds the rest
 _FIRST_FIT, _FIRST_SEARCH, _SMALLEST_WINDOW, _WINDOW = 32, 128, 256, 1024  # measured samples
 _LONGEST_GAP = 2048  # slots; a longer one counts as this
-_PENALTY = 4.0  # a parameter, on -2 log L
+_PENALTY = 6.0  # a coefficient, on -2 log L: high, because the order is chosen again and again
 _CLEAR_GAIN = 10.0  # of -2 log L
 _STEPS = 6  # on the first window; later ones move the model less
 _SECOND_OPINION = 128  # windows between searches for a deeper valley
@@ -148,10 +148,7 @@ class RunningLikelihood:
         point = stored[0].copy()
         if self._search_is_due(c, surface.share):
             numbers[_SEARCHED], other = True, self._search(surface)
-            start = np.append(point[: int(numbers[_ORDER])], point[-1])
-            if not windows or (
-                surface.costs(other[None])[0] < surface.descend(start, 0.1, 20).cost - _CLEAR_GAIN
-            ):
+            if not windows or _is_deeper(surface, other, point):
                 point, windows = other, 0
         # The first windows were expanded about poor points, so they fade even without forgetting.
         keep = self._forgetting**count * windows / (windows + 1)
@@ -160,7 +157,7 @@ class RunningLikelihood:
         place, point = _descend(surface, past, before, max(1, _STEPS // (windows + 1)))
         bowl = past.plus(place)
         stored[0], stored[1], stored[2:] = point, bowl.pull, bowl.curvature
-        numbers[_ORDER] = len(np.trim_zeros(point[:-1], "b"))
+        numbers[_ORDER] = _order_of(point)
         # The past fixes the error across gaps, which another model shares out differently.
         numbers[_VARIANCE] *= (windows > 0) * _widening(before, count) / _widening(place, count)
         numbers[_WEIGHT] = count + (windows > 0) * self._forgetting**count * numbers[_WEIGHT]
@@ -215,6 +212,17 @@ class RunningLikelihood:
         return a[:order], variance * scale**2, numbers[_CENTRE] + scale * point[-1]
 
 
+def _order_of(point: Floats) -> int:
+    return len(np.trim_zeros(point[:-1], "b"))
+
+
+def _is_deeper(surface: Surface, other: Floats, point: Floats) -> bool:
+    """Whether `other` lies clearly lower than the bottom of the valley that `point` is in."""
+    own = surface.descend(np.append(point[: _order_of(point)], point[-1]), 0.1, 20)
+    gain = own.cost - surface.costs(other[None])[0]
+    return bool(gain > _CLEAR_GAIN + _PENALTY * max(0, _order_of(other) - own.order))
+
+
 def _widening(place: Place, count: float) -> float:
     """The geometric mean of the measured samples' prediction variances, over the innovation's."""
     return float(np.exp(place.cost / count) / place.variance)
@@ -227,7 +235,7 @@ def _descend(surface: Surface, past: _Bowl, place: Place, steps: int) -> tuple[P
     """
 
     def height(at: Floats) -> float:
-        return past.height(at) + _PENALTY * len(np.trim_zeros(at[:-1], "b"))
+        return past.height(at) + _PENALTY * _order_of(at)
 
     for _ in range(steps):
         try:

@@ -26,8 +26,8 @@ def draw_spectra(path: str | Path, record: Record, spectra: Spectra, level: floa
             _draw_spectrum(row[0], record, spectra, c, level)
             if columns == 2:
                 _draw_forecast(row[1], record, spectra.forecast[..., c], c)
-        for axes in grid[0]:
-            axes.legend(loc="lower left")
+        for axes, place in zip(grid[0], ("lower left", "upper left"), strict=False):
+            axes.legend(loc=place)
         grid[-1, 0].set_xlabel("frequency (Hz)")
         if record.rate < 1 / 30:  # nobody thinks of a day as 11.6 µHz
             _add_periods(grid[0, 0], 30 / record.rate)

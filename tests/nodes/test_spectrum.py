@@ -200,6 +200,13 @@ def test_a_signal_of_another_size_is_learnt_anew(gain):
     assert model.variance == pytest.approx(gain**2, rel=0.1, abs=0)
 
 
+def test_every_spectrum_is_sound_while_a_signal_is_given_up():
+    y = np.r_[simulate(AR2, 300), 1e-6 * simulate(OTHER, 900, loss=0.5)]
+    out = run(y, every=1)[1]
+    assert_all_sound(out)
+    assert (None,) in [spectrum.models for spectrum in spectra_in(out)[300:]]
+
+
 @pytest.mark.parametrize("filler", [np.nan, 1.5])
 def test_an_outage_or_a_stuck_value_does_not_wear_the_model_away(filler):
     y = np.r_[simulate(AR2, 5000), np.full(200_000, filler)]
