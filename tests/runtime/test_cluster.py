@@ -26,7 +26,9 @@ from tests.tables import assert_same_table
 
 CHAIN = [ReconstructorOptions(lag=3), SpectrumOptions(), WhitenerOptions(), MonitorOptions()]
 NODES = """chain = [
-    { node = "Reconstructor" }, { node = "BurgSpectrum", forgetting = 0.9999 }, { node = "Whitener" }
+    { node = "Reconstructor" },
+    { node = "BurgSpectrum", forgetting = 0.9999 },
+    { node = "Whitener" },
 ]"""
 
 

@@ -94,7 +94,7 @@ def test_on_a_link_the_models_survive_and_the_missed_stretch_is_a_gap(spawn, add
 
     second = spawn("process", link, *RESUMABLE)
     wait_until(
-        lambda: size(out) > len(before) and b",0.0,0," in out.read_bytes()[len(before) + 200 :]
+        lambda: size(out) > len(before) and b",0,0," in out.read_bytes()[len(before) + 200 :]
     )
     second.terminate()
     said = finish(second)
