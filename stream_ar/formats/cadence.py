@@ -30,7 +30,7 @@ class Cadence:
 
 def find_cadence(times: Floats, expected: float | None = None) -> Cadence | None:
     """The grid of the times, or None if they have none. `expected` is a step to try first."""
-    times = np.unique(times)
+    times = distinct_times(times)
     intervals = np.diff(times)
     if not len(intervals):
         return None
@@ -45,6 +45,14 @@ def find_cadence(times: Floats, expected: float | None = None) -> Cadence | None
                 return found
             return _through_jitter(times, found.step) or found
     return _through_jitter(times, expected) or _through_jitter(times, _period(times))
+
+
+def distinct_times(times: Floats) -> Floats:
+    """The times in order, without those that only rounding parts from the one before."""
+    times = np.unique(times)
+    moves = np.diff(times)
+    least = max(1e-15, 1e-9 * float(np.median(moves))) if len(moves) else 0.0
+    return times[np.concatenate([[True], moves > least])[: len(times)]]
 
 
 def _candidates(intervals: Floats, expected: float | None) -> Iterator[float]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_ar import limits
 from stream_ar.errors import FormatError, InputError
-from stream_ar.formats.cadence import Cadence, find_cadence, simplest_step, tidy
+from stream_ar.formats.cadence import Cadence, distinct_times, find_cadence, simplest_step, tidy
 from stream_ar.formats.reorder import Counts, Window
 from stream_ar.formats.tracking import Tracker
 from stream_ar.messages import Break, Message
@@ -329,7 +329,7 @@ class TimeGrid:
         self._take_all(ticks, rows)
 
     def _choose_step(self, times: Floats, cadence: Cadence | None) -> float:
-        intervals = np.diff(np.unique(times))
+        intervals = np.diff(distinct_times(times))
         if not len(intervals):
             return 1.0 if self.clock.kind in ("count", "month") else tidy(1 / self.clock.unit)
         if cadence:
@@ -344,7 +344,7 @@ class TimeGrid:
                     f"the times lie on no single grid: most are {low:.3g} to {high:.3g} s apart; "
                     f"state the rate to slot them at, such as --rate {1 / high:.2g}"
                 )
-        return max(step, 1e-100)
+        return step
 
     def _send(self) -> None:
         window = self._window

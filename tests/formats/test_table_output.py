@@ -68,9 +68,7 @@ def test_csv_has_the_stated_columns_and_cells(tmp_path):
 
 def test_bare_blocks_give_only_values_and_a_jump_gives_empty_rows(tmp_path):
     blocks = [sar.Block([5.0], 0, 10), sar.Block([6.5], 2, 10), sar.End(4)]
-    assert (
-        write(tmp_path / "out.csv", blocks).read_text() == "time,ch0\n0.0,5\n0.1,\n0.2,6.5\n0.3,\n"
-    )
+    assert write(tmp_path / "out.csv", blocks).read_text() == "time,ch0\n0,5\n0.1,\n0.2,6.5\n0.3,\n"
 
 
 @given(st.lists(st.floats(allow_infinity=False), min_size=1, max_size=50))
@@ -240,7 +238,7 @@ def test_names_stay_text_and_apart(tmp_path):
         ["2024-03-01 10:00:00.250+05:30", "2024-03-01 10:00:00.500+05:30"],
         ["1700000000000000001", "1700000000000001001"],
         ["23:59:59", "00:00:00", "00:00:01"],
-        ["0.7", "0.8", "0.9", "1.0"],
+        ["0.7", "0.8", "0.9", "1"],
         [*map(str, range(100, 130)), *map(str, range(30))],
     ],
 )

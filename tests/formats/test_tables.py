@@ -161,7 +161,7 @@ def test_the_usual_words_mean_lost_without_a_warning(read, word, place, caplog):
         ("x\nERR\n1\nERR\n2\n", [_, 1, _, 2]),
         ("x\nV\n1\n2\n", [1, 2]),
         ("x\n1,5\n2\n-0,25\n", [1.5, 2, -0.25]),
-        ("x\n+1\n.5\n007\n1D2\n0x10\n２\n", [1, 0.5, 7, 100, 16, 2]),
+        ("x\n+1\n.5\n007\n1D2\n0x10\n\uff12\n", [1, 0.5, 7, 100, 16, 2]),
         ("x\n1\n1_0\n1e999\n[2]\n", [1, _, _, _]),
         ("x\nnan\nnan\n", [_, _]),
         ('x\n""\n""\n', [_, _]),

@@ -77,8 +77,14 @@ def kind_of(cell: str) -> str:
 
 
 def _unit_after(cell: str) -> str:
+    if cell[-1:].isdigit():
+        return ""
     found = _WITH_UNIT.fullmatch(cell.strip())
     return found[1] if found and is_unit(found[1]) else ""
+
+
+def _shows_point(cell: str) -> bool:
+    return "." in cell and not _GROUPED[","].fullmatch(cell)
 
 
 @dataclass(frozen=True)
@@ -93,11 +99,13 @@ class Style:
 
 def style_of(cells: Sequence[str], missing: Iterable[str] = (), most: int = 200) -> Style:
     """Judge a column by up to `most` of its cells, taken evenly from those that hold something."""
-    counts = Counter(cells)
+    distinct = dict.fromkeys(cells)
     for word in ("", *missing):
-        counts.pop(word, None)
-    distinct = list(counts)
-    kinds = {cell: kind_of(cell) for cell in distinct[:: 1 + len(distinct) // most]}
+        distinct.pop(word, None)
+    judged = list(distinct)[:: 1 + len(distinct) // most]
+    if all(map(_PLAIN.fullmatch, judged)) and any(map(_shows_point, judged)):
+        return Style("number", ".")
+    kinds = {cell: kind_of(cell) for cell in judged}
     numbers, dates, texts = (
         [cell.strip() for cell, kind in kinds.items() if kind == wanted]
         for wanted in ("number", "date", "text")
@@ -110,7 +118,8 @@ def style_of(cells: Sequence[str], missing: Iterable[str] = (), most: int = 200)
     unit = Counter(map(_unit_after, numbers)).most_common(1)[0][0]
     marks: Counter[str] = Counter()
     doubt = ""
-    for cell in (each.removesuffix(unit).strip().translate(_SPELLING) for each in numbers):
+    marked = (each for each in numbers if not each.lstrip("-").isdigit())
+    for cell in (each.removesuffix(unit).strip().translate(_SPELLING) for each in marked):
         point, comma = _read(cell, "."), _read(cell, ",")
         if (point is None) != (comma is None):
             marks["." if comma is None else ","] += 1
@@ -125,39 +134,41 @@ class NumberReader:
     def __init__(self, mark: str, missing: Iterable[str] = ()) -> None:
         self._mark = mark
         self._given = set(missing)
-        self._nulls = dict.fromkeys(["", *self._given], "null")
+        self._nulls = dict.fromkeys(self._given, "null")  # and the words that have been met
 
     def read(self, cells: list[str]) -> tuple[Floats, list[int]]:
         """The numbers, with NaN for the rest, and the places of cells that make no sense."""
-        text = "\n".join(map(self._nulls.get, cells, cells))
-        if (values := self._read_plain(text, len(cells))) is not None:
+        if (values := self._read_plain(cells)) is not None:
             return values, []
         known: dict[str, float | None] = {cell: self._read_one(cell) for cell in set(cells)}
         numbers = list(map(known.get, cells))
         junk = [at for at, x in enumerate(numbers) if x is None] if None in known.values() else []
         return np.array(numbers, np.float64), junk
 
-    def _read_plain(self, text: str, count: int) -> Floats | None:
-        other = "." if self._mark == "," else ","
-        if any(character in text for character in other + '"[_'):
+    def _read_plain(self, cells: list[str]) -> Floats | None:
+        words = map(self._nulls.get, cells, cells) if self._nulls else cells
+        comma = self._mark == ","
+        text = ("\n" if comma else ",").join(words)
+        if any(character in text for character in '"[_' + "." * comma):
             return None
-        text = text.replace(",", ".")
+        text = "," + (text.replace(",", ".").replace("\n", ",") if comma else text) + ","
+        text = text.replace(",,", ",null,").replace(",,", ",null,")[1:-1]
         try:
             # A JSON parser rounds correctly, and is several times as quick as `float`.
-            values = np.array(orjson.loads("[" + text.replace("\n", ",") + "]"), np.float64)
+            values = np.array(orjson.loads(f"[{text}]"), np.float64)
         except (ValueError, TypeError):
             try:
-                values = np.array([*map(float, text.replace("null", "nan").split("\n"))])
+                values = np.array([*map(float, text.replace("null", "nan").split(","))])
             except ValueError:
                 return None
-        return values if len(values) == count else None
+        return values if len(values) == len(cells) else None
 
     def _read_one(self, cell: str) -> float | None:
         word = cell.strip()
         if word not in self._given and (number := number_in(word, self._mark)) is not None:
             return number
         if word in self._given or is_missing(word):
-            if len(self._nulls) < 256:
+            if cell and len(self._nulls) < 256:
                 self._nulls[cell] = "null"
             return math.nan
         if " #" in word:

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import TypeVar
 
 from stream_ar import limits
 from stream_ar.errors import FormatError, InputError
@@ -18,11 +19,14 @@ from stream_ar.options.table import TableOptions
 
 # A separator that seldom appears by chance wins over one that often does.
 _SEPARATORS = {"\t": 1.6, ";": 1.5, "|": 1.4, ",": 1.3, SPACE: 1.0}
-_JUDGED_LINES, _JUDGED_CELLS = 100, 64
+_JUDGED_LINES, _JUDGED_CELLS = 64, 64
 _HEADER_ROWS = 4
+_SEARCHED_LINES = 3000
 _NO_UNIT = {"-", "--"}
 _BAD_READING = re.compile(r"\d[.,]\d|^(err|fail|ovf|overflow|bad|invalid|timeout)", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
+
+T = TypeVar("T")
 
 _kind_of = lru_cache(maxsize=4096)(cell_rules.kind_of)
 
@@ -71,6 +75,7 @@ class _Line:
 
 def find_layout(lines: list[str], options: TableOptions, notes: Notes) -> Layout:
     """Understand a table by its first lines."""
+    lines = lines[: _SEARCHED_LINES + (options.header or 0) + _count_comments(lines)]
     below = lines[options.header or 0 :]
     separator = options.separator or _find_separator(below, options.decimal)
     rows = [_Line(n, text, separator) for n, text in records(lines, separator) if text.strip()]
@@ -111,16 +116,21 @@ def find_layout(lines: list[str], options: TableOptions, notes: Notes) -> Layout
     return layout
 
 
-def _spread(rows: list[_Line]) -> list[_Line]:
-    size = sum(len(row.text) for row in rows)
-    return rows[:: 1 + max(len(rows) // _JUDGED_LINES, min(size // 100_000, len(rows) // 4))]
+def _count_comments(lines: list[str]) -> int:
+    return next((n for n, line in enumerate(lines) if line[:1] not in "#%!;"), 0)
+
+
+def _spread(rows: list[T], size: int) -> list[T]:
+    """A few lines from all over the sample, and fewer if they are long: `size` in all."""
+    return rows[:: 1 + max(len(rows) // _JUDGED_LINES, min(size // 50_000, len(rows) // 4))]
 
 
 def _body(rows: list[_Line]) -> list[_Line]:
     """Some lines that are surely rows: those with values, from the later part of the sample."""
-    spread = [row for row in _spread(rows) if row.values]
-    spread = spread or _spread([row for row in rows if row.values])
-    spread = spread or _spread([row for row in rows if {*row.kinds} == {"missing"}])
+    size = sum(len(row.text) for row in rows)
+    spread = [row for row in _spread(rows, size) if row.values]
+    spread = spread or _spread([row for row in rows if row.values], size)
+    spread = spread or _spread([row for row in rows if {*row.kinds} == {"missing"}], size)
     rich = [row for row in spread if 2 * row.values > len(row.kinds) - row.kinds.count("missing")]
     spread = rich if len(rich) > len(spread) / 4 else spread
     return spread[len(spread) // 4 :]
@@ -128,9 +138,10 @@ def _body(rows: list[_Line]) -> list[_Line]:
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     scores = {",": 0.0}
+    lines = [line for line in lines if line.strip() and not line.startswith("#")]
+    lines = _spread(lines, sum(map(len, lines)))
     for separator, weight in _SEPARATORS.items():
-        rows = _spread([_Line(0, text, separator) for text in lines if text.strip()])
-        rows = [row for row in rows if row.comment is None]
+        rows = [_Line(0, text, separator) for text in lines]
         shares = [
             row.values / (len(row.kinds) - row.kinds.count("missing"))
             for row in rows

@@ -84,7 +84,7 @@ class Lines:
                 yield None
                 continue
             parts.append(piece)
-            lines, size = lines + piece.count("\n"), size + len(piece)
+            lines, size = lines + piece.count("\n") - _comments_in(piece), size + len(piece)
             full = size > _SAMPLE_CHARACTERS and (lines > _FEWEST_LINES or size > limits.LINE_BYTES)
             if full or lines > SAMPLE_ROWS + _PREAMBLE_LINES:
                 break
@@ -113,6 +113,10 @@ class Lines:
         rest = _tidied(rest + self._decoder.decode(b"", final=True))
         if rest and not inflow.cut:  # the last number of a cut file may lack digits
             yield rest.removesuffix("\n") + "\n"
+
+
+def _comments_in(text: str) -> int:
+    return sum(text.count(f"\n{mark}") for mark in "#%!")
 
 
 def _tidied(text: str) -> str:

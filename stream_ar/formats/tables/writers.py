@@ -28,13 +28,34 @@ class CsvSink(TableSink):
         self._output.write(header.encode(errors="backslashreplace") + b"\n")
 
     def _write_rows(self, start: int, table: Floats) -> None:
-        # JSON's nested lists are nearly CSV already, and orjson writes floats many times faster
-        # than Python does.
-        text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).translate(None, b"nul[")
-        text = text.replace(b".0,", b",").replace(b".0]", b"]")
-        template = b"%b," + text[:-2].replace(b"],", b"\n%b,") + b"\n"
-        pieces = self._timeline.pieces(start, len(table), self._rate)
-        self._output.write(template % tuple(t for base, *run in pieces for t in base.texts(*run)))
+        for timebase, first, count in self._timeline.pieces(start, len(table), self._rate):
+            rows = table[first - start :][:count]
+            if not timebase.clock.textual:
+                ticks = timebase.ticks(first, count)
+                if np.abs(ticks).max() < 1e15:  # which a float holds exactly
+                    self._output.write(_lines(np.column_stack([ticks, rows]), False))
+                    continue
+            template = _lines(np.column_stack([np.full(count, np.nan), rows]), True)
+            self._output.write(template % tuple(timebase.texts(first, count)))
+
+
+def _lines(table: Floats, template: bool) -> bytes:
+    """A table as CSV. A `template` has %b in place of each row's first cell, which is NaN.
+
+    orjson writes floats many times faster than Python does, and a JSON list is nearly CSV already:
+    what is left is to end the lines, and to strike out each null and each .0 after a whole number.
+    """
+    text = np.frombuffer(orjson.dumps(table.ravel(), option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+    text = text[1:].copy()
+    text[-1] = ord(",")
+    ends = np.flatnonzero(text == ord(","))
+    whole = ends[np.flatnonzero((text[ends - 1] == ord("0")) & (text[ends - 2] == ord(".")))]
+    text[whole - 1] = text[whole - 2] = ord("n")
+    text[ends[table.shape[1] - 1 :: table.shape[1]]] = ord("\n")
+    if template:
+        firsts = ends[:: table.shape[1]]
+        text[firsts - 2], text[firsts - 1] = b"%b"
+    return text.tobytes().translate(None, b"nul")
 
 
 class JsonLinesSink(TableSink):
