@@ -1,4 +1,4 @@
-"""Two-sided filling beside the Kepler note's own algorithm: `python -m benchmarks.chandrasekaran`."""
+"""Gap filling beside the Kepler note's own algorithm: `python -m benchmarks.chandrasekaran`."""
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -91,10 +91,11 @@ def score(truths: list[Floats], random: np.random.Generator) -> list[object]:
 def imputets(name: str, published: float) -> list[object]:
     """RMS errors over the whole series, with the gaps that imputeTS's authors made."""
     y, truth = np.genfromtxt(real_data(f"imputets/{name}"), delimiter=",", skip_header=1).T
-    known = np.flatnonzero(~np.isnan(y))
-    fills = np.interp(np.arange(len(y)), known, y[known]), sar.fill_gaps(y).values
+    known, result = np.flatnonzero(~np.isnan(y)), sar.fill_gaps(y)
+    fills = np.interp(np.arange(len(y)), known, y[known]), result.values
+    covered = (np.abs(result.values - truth) < 1.96 * result.std)[result.filled]
     linear, ours = (float(np.sqrt(np.mean((each - truth) ** 2))) for each in fills)
-    return [name, linear, published, ours]
+    return [name, linear, published, ours, f"{covered.mean():.0%}"]
 
 
 def main() -> None:
@@ -111,7 +112,7 @@ def main() -> None:
             rows.append([title, *score([truth] * 5, random)])
     print_table(["series", *HEADER], rows)
     print_table(
-        ["series", "linear", "imputeTS `na_kalman`, as reported", "`fill_gaps`"],
+        ["series", "linear", "imputeTS `na_kalman`, as reported", *HEADER[2:]],
         [imputets("nh4.csv", 0.70), imputets("airgap.csv", 1.75)],
     )
 

@@ -23,6 +23,9 @@ _LIKELIHOOD_SAMPLES = 2000
 _HEAVY_LOSS = 0.3  # gaps for each measured sample, from where runs are too short for Burg
 _TILES = 3  # local models in the length of a window
 
+# What a model expects, which of its lost samples it answers for, and their place in the record's.
+Part = tuple[Conditional, slice, slice]
+
 
 def ladder(highest: int) -> list[int]:
     """The orders 1, 2, 3, 4, 6, 8, 12, 16, ... below `highest`, and that."""
@@ -63,14 +66,8 @@ class Completion:
             self._values = self._drawn()
         return conditional
 
-    def fit_locally(
-        self, order: int, window: int, rounds: int
-    ) -> Iterator[tuple[Conditional, slice, slice]]:
-        """Fit `window` measured samples around each group of gaps, `rounds` times over.
-
-        Yields what each model expects, which of its lost samples it is responsible for, and which
-        of the record's lost samples those are.
-        """
+    def fit_locally(self, order: int, window: int, rounds: int) -> Iterator[Part]:
+        """Fit `window` measured samples around each group of gaps, `rounds` times over."""
         measured, lost = np.flatnonzero(~self._lost), np.flatnonzero(self._lost)
         # Windows are counted in measured samples, so that a long gap cannot empty one.
         ranks = lost - np.arange(len(lost))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from stream_ar import progress
 from stream_ar.errors import InputError
-from stream_ar.estimate.completion import Completion, first_model, ladder
+from stream_ar.estimate.completion import Completion, Part, first_model, ladder
 from stream_ar.estimate.conditional import Conditional, in_gaps_over
 from stream_ar.estimate.holdout import choose
 from stream_ar.estimate.results import Reconstruction
@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 _ROUNDS = 4  # of fitting and drawing at the final order
 _DRAWN_SAMPLES = 200_000  # a shorter record is completed several times over for each fit
-_BREAK = 1000  # lost samples that stand for a break
+_LONG_GAP = 1000  # lost samples that stand for a break, or for any longer gap that stays
 _ROUNDING = 1e-15
 _ALL = slice(None)
 
@@ -68,7 +68,9 @@ def fill_channels(
 
     An unknown time passed before each index in `breaks`, which counts as a long gap.
     """
-    spacers = np.repeat(np.array(breaks, int), min(_BREAK, 1 + len(samples) // (len(breaks) or 1)))
+    spacers = np.repeat(
+        np.array(breaks, int), min(_LONG_GAP, 1 + len(samples) // (len(breaks) or 1))
+    )
     lost = np.isnan(samples)
     starved = _check(np.count_nonzero(~lost, axis=0), names, options)
     values, std = samples.copy(), np.where(lost, np.nan, 0.0)
@@ -78,8 +80,7 @@ def fill_channels(
         if wanted.any() and not starved[c]:
             random = np.random.default_rng([options.seed, c]) if options.draw else None
             x, chosen = np.insert(samples[:, c], spacers, np.nan), np.insert(wanted, spacers, False)
-            fills = _fill(x, chosen, names[c], options, random)
-            values[wanted, c], std[wanted, c] = fills[:, chosen[np.isnan(x)]]
+            values[wanted, c], std[wanted, c] = _fill(x, chosen, names[c], options, random)
     return Reconstruction(values, std, lost & ~np.isnan(values))
 
 
@@ -104,24 +105,32 @@ def _check(counts: np.ndarray, names: Sequence[str], options: FillOptions) -> Fl
 def _fill(
     x: Floats, wanted: Flags, name: str, options: FillOptions, random: np.random.Generator | None
 ) -> Floats:
-    """Two rows, with a column for each lost sample: its fill and its standard deviation."""
-    lost = np.isnan(x)
-    fills = np.zeros((2, np.count_nonzero(lost)))
-
-    def gather(parts: Iterable[tuple[Conditional, slice, slice]]) -> Floats:
-        for part, its, ours in parts:
-            fills[0, ours] = (part.draw(random) if random else part.mean())[its]
-            fills[1, ours] = part.std()[its]
-        return fills
-
+    """Two rows, with a column for each wanted sample: its fill and its standard deviation."""
     if options.model:
-        return gather([(Conditional(x, options.model), _ALL, _ALL)])
+        return _gather([(Conditional(x, options.model), _ALL, _ALL)], x, wanted, random)
     baseline, scale = _baseline(x)
+    fills = np.zeros((2, np.count_nonzero(wanted)))
     if scale:
-        gather(_fitted((x - baseline) / scale, wanted, name, options))
-    fills *= scale
-    fills[0] += baseline[lost]
+        # A vast gap that is to stay unfilled parts its two sides no better than a long one.
+        places = np.arange(len(x))
+        depth = places - np.maximum.accumulate(np.where(np.isnan(x), -1, places))
+        kept = wanted | (depth <= max(_LONG_GAP, 2 * (options.order or 0)))
+        rest = (x - baseline)[kept] / scale
+        parts = _fitted(rest, wanted[kept], name, options)
+        fills = scale * _gather(parts, rest, wanted[kept], random)
+    fills[0] += baseline[wanted]
     return fills
+
+
+def _gather(
+    parts: Iterable[Part], x: Floats, wanted: Flags, random: np.random.Generator | None
+) -> Floats:
+    lost = np.isnan(x)
+    fills = np.empty((2, np.count_nonzero(lost)))
+    for conditional, its, ours in parts:
+        fills[0, ours] = (conditional.draw(random) if random else conditional.mean())[its]
+        fills[1, ours] = conditional.std()[its]
+    return fills[:, wanted[lost]]
 
 
 def _baseline(x: Floats) -> tuple[Floats, float]:
@@ -142,9 +151,7 @@ def _baseline(x: Floats) -> tuple[Floats, float]:
     return level + size * (centre + slope * times), size * left if left > _ROUNDING else 0.0
 
 
-def _fitted(
-    x: Floats, wanted: Flags, name: str, options: FillOptions
-) -> Iterable[tuple[Conditional, slice, slice]]:
+def _fitted(x: Floats, wanted: Flags, name: str, options: FillOptions) -> Iterable[Part]:
     first = first_model(x)
     order, window = choose(x, wanted, first, options.order, options.window)
     _log.info(

@@ -89,6 +89,15 @@ def test_max_gap_leaves_a_longer_gap_untouched_and_still_exact_beside_it():
     np.testing.assert_allclose(result.values[1:4], dense(y, [1.5, -0.7], 1, 0)[0][:3])
 
 
+def test_a_vast_gap_that_stays_unfilled_does_not_spoil_the_rest():
+    x = process(200_000)
+    y = lose(x, 0.1)
+    y[2000:-2000] = np.nan
+    result = sar.fill_gaps(y, max_gap=10)
+    assert np.isnan(result.values[2000:-2000]).all()
+    assert error(result, x) < 1.03 * error(sar.fill_gaps(y, model=X, max_gap=10), x)
+
+
 def test_draws_follow_the_conditional_distribution_and_the_seed():
     y = np.array([_, 1, _, _, _, 2, 0.5, _])
     columns = np.tile(y[:, None], 3000)

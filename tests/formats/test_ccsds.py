@@ -6,7 +6,7 @@ from itertools import pairwise
 import ccsdspy
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from stream_ar import codec
@@ -115,6 +115,7 @@ def test_counts_in_steps_through_the_wrap(read, fields):
 
 
 @both
+@example(seed=48, step=1)  # out of order just after a long gap
 @given(seed=st.integers(0, 10**6), step=st.sampled_from([1, 10]))
 def test_any_loss_repeats_and_disorder_leave_exactly_the_lost_slots(read, fields, seed, step):
     random = np.random.default_rng(seed)

@@ -147,8 +147,10 @@ class PacketDecoder(Decoder):
         # Only its size ties a field list to a packet.
         if layout and self._options.fields and layout.size != size and apid != self.apid:
             layout = None
-        if not layout and self.apid in (None, apid):
-            self.reject(f"the definition fits no packet of APID {apid} and {size} bytes")
+        if not layout and self.apid == apid:
+            self.reject(f"the definition does not fit a packet of APID {apid} and {size} bytes")
+        elif not layout and self.apid is None:
+            self.complaints.warn("waiting for packets that fit; APID %d has %d bytes", apid, size)
         elif self.apid in (None, apid) and layout:
             self.apid, self._layout = apid, layout
             if layout.size not in (None, size):

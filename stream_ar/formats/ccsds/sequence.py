@@ -76,7 +76,8 @@ class Sequencer:
             before = self.newest
             self._place(_Packet(int(counts[at]), float(rows[at, 0]), rows[at]))
             at, end = at + 1, int(ends[ends.searchsorted(at, "right")])
-            if at < end and self.newest > before and not (self._suspects or self._refused):
+            leads = self.newest > before and self.last and self.last[0] == counts[at - 1]
+            if at < end and leads and not (self._suspects or self._refused):
                 indices = self.newest + np.cumsum(moves[at - 1 : end - 1] // step)
                 self._window.extend(indices, np.zeros(end - at), rows[at:end])
                 self.last = int(counts[end - 1]), float(rows[end - 1, 0])
@@ -112,7 +113,8 @@ class Sequencer:
         window, index = self._window, self.newest + ahead
         place = window.find(index)
         if sure and place is None and index >= window.next:
-            self._dismiss()
+            if ahead > 0:
+                self._dismiss()
             window.add(index, 0.0, packet.row)
             self._refused = 0
         elif self._live and self._refused >= NEAR:

@@ -21,14 +21,14 @@ from mcap.data_stream import ReadDataStream, RecordBuilder
 from mcap.exceptions import McapError
 from mcap.opcode import Opcode
 
-from stream_ar import __version__, limits
+from stream_ar import limits
 from stream_ar.errors import FormatError, InputError
 from stream_ar.formats.decoder import Complaints
 
 log = logging.getLogger(__name__)
 
 MAGIC = b"\x89MCAP0\r\n"
-LIBRARY = f"stream-ar {__version__}"
+LIBRARY = "stream-ar"
 
 _FRAME = struct.Struct("<BQ")  # a record's opcode and length
 _MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
