@@ -20,7 +20,6 @@ Row = list[object]
 Windows = list[tuple[int, int]]
 
 DEADLINE = 600  # samples
-GW150914 = 16.43  # seconds into the recording
 
 
 def _kinds(found: list[tuple[int, sar.Alert]]) -> str:
@@ -31,7 +30,7 @@ def _kinds(found: list[tuple[int, sar.Alert]]) -> str:
 def calibration() -> None:
     """Alerts on ideal innovations at 30% loss, against the number asked for."""
     rows: list[Row] = []
-    for rate, blocks in ((1e-3, 1), (1e-4, 5), (1e-6, 150), (1e-8, 4000)):
+    for rate, blocks in ((1e-3, 1), (1e-4, 5), (1e-6, 150), (1e-8, 2000)):
         random, monitor = np.random.default_rng(0), sar.Monitor(false_alarm_rate=rate)
         found, samples = [], 0
         for number in range(blocks):
@@ -39,6 +38,17 @@ def calibration() -> None:
             samples += np.count_nonzero(w == w)
             out = monitor.push(sar.Block(w, number * len(w), whitened=w))
             found += [(0, message) for message in out if isinstance(message, sar.Alert)]
+        rows.append([f"{rate:g}", f"{samples:,}", samples * rate, len(found), _kinds(found)])
+    print_table(["rate", "measured samples", "asked for", "raised", "kinds"], rows)
+
+
+def chain_calibration() -> None:
+    """The same through BurgSpectrum and Whitener, on 100 channels of AR(2) noise."""
+    rows: list[Row] = []
+    for rate, slots in ((1e-4, 40_000), (1e-5, 150_000), (1e-6, 400_000)):
+        y = noise(np.random.default_rng(3), slots, 100)
+        nodes = [sar.BurgSpectrum(), sar.Whitener(), sar.Monitor(false_alarm_rate=rate)]
+        found, samples = alerts_of(y, nodes), np.count_nonzero(y == y)
         rows.append([f"{rate:g}", f"{samples:,}", samples * rate, len(found), _kinds(found)])
     print_table(["rate", "measured samples", "asked for", "raised", "kinds"], rows)
 
@@ -53,6 +63,7 @@ def _quiet_cases() -> Iterator[tuple[str, Floats, list[sar.Node]]]:
     yield "one channel, known model", noise(random, 4_000_000, 1), [sar.Whitener(model=BEFORE)]
     yield "200 channels of 20,000", noise(random, 20_000, 200), learned()
     yield "2,000 channels of 2,000", noise(random, 2000, 2000), learned()
+    yield "forgetting 0.9999", noise(random, 40_000, 100), learned(forgetting=0.9999)
     yield "forgetting 0.999", noise(random, 20_000, 200), learned(forgetting=0.999)
     yield "a refit every 100", noise(random, 20_000, 200), learned(every=100)
     yield "order 16", noise(random, 20_000, 200), learned(order=16)
@@ -165,19 +176,29 @@ def labelled() -> None:
 
 
 def real() -> None:
-    """What an operator would get, with default settings, on series that have no labels."""
-    print_table(
-        ["series", "slots", "alerts", "kinds"],
-        (
-            [path.stem, f"{len(values):,}", len(found), _kinds(found)]
-            for path in sorted(real_data("series").glob("*.npy"))
-            for values in [np.load(path)]
-            for found in [alerts_of(values)]
-        ),
-    )
+    """What an operator would get from default settings, on recordings that have no labels."""
+    rows: list[Row] = []
+    for name in ("ecg.csv", "campbell_toa5.dat", "ndbc_buoy.txt", "kepler_long_cadence.csv"):
+        rows.append(_tally(name, sar.read(real_data(f"tables/{name}")).values))
+    packets = sar.read(real_data("ccsds/jpss1.bin"), xtce=real_data("ccsds/jpss1_xtce.xml"))
+    rows.append(_tally("jpss1.bin", packets.values))
+    print_table(["recording", "channels", "slots", "alerts", "kinds"], rows)
 
 
-PARTS: tuple[Callable[[], None], ...] = (calibration, quiet, events, ligo, labelled, real)
+def _tally(name: str, values: Floats) -> Row:
+    found = alerts_of(values)
+    return [name, values.shape[1], f"{len(values):,}", len(found), _kinds(found)]
+
+
+PARTS: tuple[Callable[[], None], ...] = (
+    calibration,
+    chain_calibration,
+    quiet,
+    events,
+    ligo,
+    labelled,
+    real,
+)
 
 if __name__ == "__main__":
     for each in PARTS:

@@ -115,7 +115,8 @@ def colour_widening(s: Cells) -> Value:
     squares = constant(s, 0.0)
     for lag in range(1, LAGS + 1):
         squares += s[TOTAL + lag] * s[TOTAL + lag]
-    return 1 + 2 * squares / (s[TOTAL] * s[TOTAL] + 1e-100)
+    unknown = LEAST_WINDOW / (s[TOTAL + N] + LEAST_WINDOW)  # so few samples may hide any colour
+    return 1 + 2 * squares / (s[TOTAL] * s[TOTAL] + 1e-100) + unknown * unknown
 
 
 @step

@@ -42,6 +42,8 @@ from stream_ar.kernels.lanes import (
 from stream_ar.kernels.runs import (
     COARSENESS,
     FROZEN,
+    NEW_LOST,
+    NEW_SLOTS,
     review_loss,
     review_repeats,
     watch_gaps,
@@ -54,7 +56,7 @@ Floats = NDArray[np.float64]
 
 REVIEW = 32  # slots between reviews, at which the usual is updated and the colour tested
 HISTORY = 1024  # slots of the whitened signal that are kept
-HABIT = 8192  # slots for which a channel's events are remembered
+HABIT = 8192  # measured samples for which a channel's events are remembered
 _WIDEST = 9.0  # so that a sample of some 15 sigma always trips
 
 # What tripped: the bits of TRIPS.
@@ -70,7 +72,8 @@ SETTLED = 7  # the slots before this one are explained already
 ECHO = 8  # the samples over which the whitening filter spreads a spike
 ADRIFT = 9  # 1 if the signal wanders too slowly for its model to know its mean yet
 RESTLESS = 10  # widens every limit, for a channel whose trips are mostly not news
-RUNS = 11
+MEASURED = 11  # the samples up to the last review
+RUNS = 12
 ENERGY = RUNS + RUNS_SIZE
 COLOUR = ENERGY + ENERGY_SIZE
 PAST = COLOUR + COLOUR_SIZE
@@ -114,16 +117,21 @@ def _test_sample(s: Cells, x: Value, w: Value, limits: Cells) -> Value:
 @step
 def _review(s: Cells, review: int, limits: Cells) -> Value:
     runs, colours = part(s, RUNS, 0), part(s, COLOUR, 0)
+    arrived = runs[NEW_SLOTS] - runs[NEW_LOST]
+    s[MEASURED] += arrived
     review_repeats(runs, limits[RARITY])
     review_loss(runs)
     review_level(part(s, ENERGY, 0))
     s[SCALE] = 1 / sqrt(s[ENERGY + LEVEL])
     distance = review_colour(colours, review) * (1 - runs[COARSENESS]) * (1 - runs[COARSENESS])
-    s[RESTLESS] = larger(s[RESTLESS] * (1 - REVIEW / HABIT), 1e-30)
+    s[RESTLESS] = larger(s[RESTLESS] * (1 - arrived / HABIT), 1e-30)
     widening = smaller(tail_widening(colours) * (1 + s[RESTLESS]), _WIDEST)
-    s[SINGLE_WIDENING], s[SUM_WIDENING] = widening, widening * colour_widening(colours)
+    coloured = colour_widening(colours)
+    # Twice, because a resonance rings on far beyond the lags that are kept.
+    s[SINGLE_WIDENING], s[SUM_WIDENING] = widening, widening * coloured * coloured
+    limit = limits[DISTANCE] * (1 + s[RESTLESS]) * coloured
     watching = (s[WAIT] <= 0) & (runs[FROZEN] <= 0)
-    return where(watching & (distance > limits[DISTANCE] * (1 + s[RESTLESS])), RECOLOURED, 0.0)
+    return where(watching & (distance > limit), RECOLOURED, 0.0)
 
 
 @kernel

@@ -40,9 +40,9 @@ _NORMAL = 1e-30  # keeps what decays for ever out of the slow, subnormal numbers
 
 
 @step
-def _get_used_to(usual: Value, length: Value, limit: Value) -> Value:
-    """Allow twice a finished run in future, but learn only so much from one alert."""
-    return larger(_RECORD_KEEP * usual, 2 * smaller(length, 2 * limit) + 1)
+def _get_used_to(usual: Value, length: Value, limit: Value, room: float) -> Value:
+    """Allow `room` times a finished run in future, but raise the limit by no more at a time."""
+    return larger(_RECORD_KEEP * usual, room * smaller(length, limit) + 1)
 
 
 @step
@@ -51,11 +51,12 @@ def watch_repeats(s: Cells, x: Value, present: Truth) -> Truth:
     same = x == s[LAST]
     ended = present & negate(same) & (s[LAST] == s[LAST])
     was_frozen = s[FROZEN] > 0
+    limit = larger(s[RUN_LIMIT], s[USUAL_RUN])
     r = smaller(s[REPEATS], s[RUN_LIMIT])
     s[RUNS] = where(ended, _RUN_KEEP * s[RUNS] + 1, s[RUNS])
     s[RUN_SAMPLES] = where(ended, _RUN_KEEP * s[RUN_SAMPLES] + r + 1, s[RUN_SAMPLES])
     s[RUN_MASS] = where(ended, _RUN_KEEP * s[RUN_MASS] + 0.5 * r * (r + 1), s[RUN_MASS])
-    s[USUAL_RUN] = where(ended, _get_used_to(s[USUAL_RUN], s[REPEATS], s[RUN_LIMIT]), s[USUAL_RUN])
+    s[USUAL_RUN] = where(ended, _get_used_to(s[USUAL_RUN], s[REPEATS], limit, 1.5), s[USUAL_RUN])
 
     size = abs(x - s[LAST])
     s[QUANTUM] = where(ended, smaller(size, s[QUANTUM]), s[QUANTUM])
@@ -65,7 +66,7 @@ def watch_repeats(s: Cells, x: Value, present: Truth) -> Truth:
     s[REPEATS] = repeats
     s[REPEAT_AGE] = where(repeats > 0, s[REPEAT_AGE] + 1, 0.0)
     s[LAST] = where(present, x, s[LAST])
-    frozen = (was_frozen & negate(ended)) | (same & (repeats >= larger(s[RUN_LIMIT], s[USUAL_RUN])))
+    frozen = (was_frozen & negate(ended)) | (same & (repeats >= limit))
     s[FROZEN] = where(frozen, 1.0, 0.0)
     return (frozen & negate(was_frozen)) | (was_frozen & ended)
 
@@ -90,7 +91,7 @@ def watch_gaps(s: Cells, present: Truth) -> Truth:
     """Count lost slots in a row. True where the gap has just become silence, or a silence ends."""
     limit = larger(s[USUAL_GAP], SILENT_GAP)
     back = present & (s[GAP] >= limit)
-    s[USUAL_GAP] = where(present, _get_used_to(s[USUAL_GAP], s[GAP], limit), s[USUAL_GAP])
+    s[USUAL_GAP] = where(present, _get_used_to(s[USUAL_GAP], s[GAP], limit, 2.0), s[USUAL_GAP])
     gap = where(present | negate(s[LAST] == s[LAST]), 0.0, s[GAP] + 1)
     s[GAP] = gap
     return back | ((gap >= limit) & (gap - 1 < limit))

@@ -41,7 +41,7 @@ def slow_trips(w, rate):
     renewal = np.array(calibration.RENEWAL)
     heights = np.log(renewal * len(ratios) / (calibration.SUM_SHARE * rate))
     learned, z, marks, sums, trips = [], [], [], np.zeros(len(ratios)), []
-    n, level, tails, colours = 0, 0.0, 1.0, 1.0
+    n, level, tails, colours = 0, 0.0, 1.0, 2.0
     for slot, value in enumerate(w, 1):
         bits = 0
         if n < 24 and value == value:
@@ -50,7 +50,7 @@ def slow_trips(w, rate):
             t2 = value**2 / level
             e = (n - 0.5) * 2 * (t2 / n) / (2 + t2 / n)
             sums = np.maximum(0, sums + (e * (1 - 1 / ratios) - np.log(ratios)) / 2)
-            over = sums > heights * tails * colours
+            over = sums > heights * tails * colours**2
             if over[ratios > 1].any() or e > tails * limits.sigmas**2:
                 bits = lookout.RISE
             else:
@@ -64,12 +64,12 @@ def slow_trips(w, rate):
                 r = products(z, 0)
                 heaviness = (stats.moment(z, 4, center=0) / (r[0] / len(z)) ** 2 - 1) / 2
                 tails = min(9, max(1, heaviness - 6 / np.sqrt(len(z) + 1)) ** 2)
-                colours = 1 + 2 * np.sum((r[1:] / r[0]) ** 2)
+                colours = 1 + 2 * np.sum((r[1:] / r[0]) ** 2) + (48 / (len(z) + 48)) ** 2
             for length in (4, 8, 13, 24):
                 first = marks[-1 - length] if len(marks) > length else 0
                 if (m := len(z) - first) >= 48 and len(z) >= 1.5 * m:
                     distance = np.sum((partials(products(z, first)) - partials(r)) ** 2)
-                    if distance / (1 / m - 1 / len(z)) > limits.distance:
+                    if distance / (1 / m - 1 / len(z)) > limits.distance * colours:
                         bits |= lookout.RECOLOURED
         trips += [(slot, bits)] if bits else []
     return trips

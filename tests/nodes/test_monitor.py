@@ -1,5 +1,6 @@
 """The monitor on signals: it finds and names events, and is quiet otherwise."""
 
+import json
 import logging
 import subprocess
 import sys
@@ -127,6 +128,23 @@ def test_a_return_to_the_model_is_not_another_alert():
     w = white(9000)
     w[3000:5000] *= 3
     assert [alert.kind for alert in watch(w)] == ["noise"]
+
+
+def test_a_spike_is_found_while_another_event_is_being_judged():
+    w = white(6000)
+    w[3000:] /= 2
+    w[3150] = 20
+    assert [alert.kind for alert in watch(w)] == ["outlier", "noise"]
+
+
+def test_gw150914_is_raised_by_the_command(data, cli, tmp_path):
+    strain = data / "ligo" / "gw150914_h1.npy"
+    words = "--rate", 4096, "--spectrum-order", 512, "-o", "out.npy", "--alerts", "alerts.jsonl"
+    assert "burst" in cli("process", strain, *words).stderr
+    lines = map(json.loads, (tmp_path / "alerts.jsonl").read_text().splitlines())
+    onsets = [line["index"] / 4096 for line in lines if "kind" in line]
+    assert sum(16.3 < onset < 16.45 for onset in onsets) == 1
+    assert len(onsets) <= 5
 
 
 def test_an_alert_says_what_happened():

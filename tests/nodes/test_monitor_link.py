@@ -145,4 +145,4 @@ def test_steady_loss_of_any_pattern_is_no_alert():
 
 def test_regular_passes_become_usual():
     w = np.where(np.arange(60_000) % 4000 < 1000, white(60_000), np.nan)
-    assert [alert.index for alert in about_loss(w)] == [1000]
+    assert [alert.index for alert in about_loss(w)] == [1000, 5000]

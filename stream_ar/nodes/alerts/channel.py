@@ -9,7 +9,7 @@ from stream_ar.kernels import lookout as look
 from stream_ar.messages import Alert
 from stream_ar.nodes.alerts import habits
 from stream_ar.nodes.alerts.calibration import limits_for
-from stream_ar.nodes.alerts.diagnosis import Evidence, Finding, Usual
+from stream_ar.nodes.alerts.diagnosis import HOLD, Evidence, Finding, Usual
 from stream_ar.samples import Floats
 
 BACK = "back"  # the kind of a notice to `LinkWatch`, which goes no further
@@ -72,11 +72,14 @@ class Channel:
                 float(self._state[look.ENERGY + energy.LEVEL]),
                 float(self._runs[runs.COARSENESS]),
                 self._state[look.COLOUR + colour.USUAL :][: colour.LAGS],
+                float(self._state[look.COLOUR + colour.TOTAL + colour.N]),
                 echo,
                 bool(adrift),
             )
             past = self._state[look.PAST :][np.arange(first, stop) % look.HISTORY]
-            verdict = Evidence(past, tripped - first, cause, usual).judge(last_chance)
+            verdict = Evidence(past, tripped - first, cause, usual).judge(
+                last_chance or waited >= 2 * HOLD
+            )
         if isinstance(verdict, int):
             self._state[look.WAIT] = min(verdict, max(_FIRST_LOOK, waited // 2))
             return []
@@ -93,7 +96,9 @@ class Channel:
         if finding.expected or flicker or finding.strength < _LEAST_STRENGTH * self._sigmas:
             return []
         weight = 1 + self._state[look.RESTLESS]
-        if not habits.is_news(self._habits, finding, onset, self._rate, weight):
+        if not habits.is_news(
+            self._habits, finding, self._state[look.MEASURED], self._rate, weight
+        ):
             self._state[look.RESTLESS] += 0.5
             return []
         return [Alert(self._name, finding.kind, onset, finding.strength, finding.text)]

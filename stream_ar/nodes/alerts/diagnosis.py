@@ -42,6 +42,7 @@ class Usual:
     level: float
     coarseness: float
     colour: Floats
+    colour_count: float  # the samples behind it
     echo: int  # the samples over which the whitening filter spreads a spike
     adrift: bool  # the signal wanders too slowly for its model to know its mean yet
 
@@ -61,6 +62,10 @@ class Evidence:
         """A finding, or the most slots to wait for more evidence, or None if there is nothing."""
         if not self._tripped:
             return None
+        since = self._energy[self._tripped :]
+        if self._cause == lookout.FALL and since.max(initial=0) > 2 * _OVERWHELMING:
+            # A spike must not hide in a lull. If the lull lasts, it will trip again.
+            self._cause, self._tripped = lookout.RISE, self._tripped + int(since.argmax()) + 1
         verdict = self._explain(last_chance)
         if isinstance(verdict, Finding) and self._usual.adrift and self._is_drift(verdict):
             return replace(verdict, expected=True)
@@ -77,8 +82,7 @@ class Evidence:
             return remaining
         # A great change of noise is named so even if a refit has since coloured it a little.
         coloured = self._distance(first) > max(_COLOURED, deviance / 10)
-        shifted = self._z[first:].mean() ** 2 > 3 * _OFFSET * (self._z[first:] ** 2).mean()
-        if self._cause == lookout.RECOLOURED or coloured or shifted:
+        if self._cause == lookout.RECOLOURED or coloured or _is_shifted(self._z[first:]):
             return self._new_dynamics(len(self._z))
         return self._new_noise(first, last, deviance)
 
@@ -155,8 +159,8 @@ class Evidence:
         # A large rise lends its colour to any quiet samples beside it, so its energy dates it.
         length = _shortest(by_energy if by_energy.max() > 2 * _OVERWHELMING else deviances)
         best = int(deviances.argmax())
-        from_white = self._distances(colours, np.zeros(colour.LAGS))[best]
-        whiter = from_white < max(2 * _CLEAR, (best + 1) * (self._usual.colour**2).sum())
+        from_white, usually = ((best + 1) * (k @ k) for k in (colours[best], self._usual.colour))
+        whiter = from_white < max(2 * _CLEAR, usually)
         expected = whiter and _deviance(self._energy[last - best - 1 : last]) < 2 * _CLEAR
         deviance = max(float(deviances[best]) - colour.LAGS, 0.0)
         text = _describe(backwards[: best + 1], colours[best] - self._usual.colour)
@@ -166,9 +170,8 @@ class Evidence:
 
     def _colours(self, z: Floats) -> Floats:
         """The partial autocorrelations of each leading part of `z`, which no spike may sway."""
-        reach = math.sqrt(energy.CLIP) * max(
-            1.0, 1.48 * float(np.partition(abs(z), len(z) // 2)[len(z) // 2])
-        )
+        median = float(np.partition(abs(z), len(z) // 2)[len(z) // 2])
+        reach = math.sqrt(energy.CLIP) * max(1.0, 1.48 * median)
         return growing_colours(np.clip(z, -reach, reach))
 
     def _distance(self, first: int) -> float:
@@ -176,7 +179,9 @@ class Evidence:
         return float(self._distances(self._colours(self._z[first:]), self._usual.colour)[-1])
 
     def _distances(self, colours: Floats, other: Floats) -> Floats:
-        counts = np.arange(1, len(colours) + 1) * (1 - self._usual.coarseness) ** 2
+        unknown = colour.LEAST_WINDOW / (self._usual.colour_count + 1) ** 2
+        variances = 1 / np.arange(1, len(colours) + 1) + unknown
+        counts = (1 - self._usual.coarseness) ** 2 / variances
         distances: Floats = counts * ((colours - other) ** 2).sum(axis=1)
         return distances
 
@@ -206,9 +211,13 @@ def _shortest(deviances: Floats) -> int:
     return 1 + int((deviances >= deviances.max() - _ONSET_MARGIN).argmax())
 
 
+def _is_shifted(z: Floats) -> bool:
+    return bool(z.mean() ** 2 > 2 * _OFFSET * max(float((z**2).mean()), 1.0))
+
+
 def _describe(z: Floats, shift: Floats) -> str:
     offset, power = float(z.mean()), float((z**2).mean())
-    if offset**2 > _OFFSET * power:
+    if _is_shifted(z):
         side = "above" if offset > 0 else "below"
         return (
             f"The level shifted: samples lie {_figure(abs(offset))} sigma {side} their prediction."

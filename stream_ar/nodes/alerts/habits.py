@@ -12,23 +12,24 @@ from stream_ar.nodes.alerts.calibration import limits_for
 from stream_ar.nodes.alerts.diagnosis import Finding
 from stream_ar.samples import Floats
 
-# A channel's record: the last event's slot and deviance, then a count and a largest size for
+# A channel's record: the last event's time and deviance, then a count and a largest size for
 # transients, and the same for changes.
 _WHEN, _DEVIANCE, _TRANSIENTS, _CHANGES = 0, 1, 2, 4
 SIZE = 6
 
 _TRANSIENT_STEP, _CHANGE_STEP = 1.5, 2.0
-_AFTERMATH = 512  # slots in which a far weaker event is part of the one before
+_AFTERMATH = 512  # samples in which a far weaker event is part of the one before
 _LEAST_CHANGE = 0.1  # deviance a sample: noise up by a quarter
 
 
-def is_news(record: Floats, finding: Finding, onset: int, rate: float, weight: float) -> bool:
+def is_news(record: Floats, finding: Finding, samples: float, rate: float, weight: float) -> bool:
     """Add an event to the channel's record, and say whether it stands out from those before it.
 
-    It counts as `weight` events, since widened limits hide others like it.
+    The clock is the channel's measured `samples`, so that an outage does not erase its habits. The
+    event counts as `weight` events, since widened limits hide others like it.
     """
     sigmas = limits_for(rate).sigmas
-    elapsed = max(onset - record[_WHEN], 0.0)
+    elapsed = samples - record[_WHEN]
     # The false alarms that the caller asked for must not become a habit themselves.
     kept = math.exp(-elapsed * max(1 / HABIT, 10 * rate))
     record[_TRANSIENTS:] *= kept
@@ -40,5 +41,5 @@ def is_news(record: Floats, finding: Finding, onset: int, rate: float, weight: f
     aftermath = elapsed < _AFTERMATH and deviance < record[_DEVIANCE] / 20
 
     record[place : place + 2] = count + weight, max(largest, finding.size)
-    record[_WHEN], record[_DEVIANCE] = onset, deviance
+    record[_WHEN], record[_DEVIANCE] = samples, deviance
     return finding.size >= needed and not aftermath
