@@ -51,8 +51,8 @@ def _is_unrepresentative(path: Floats, m: int, count: float, power: float) -> bo
     """
     terms, share = path[STRETCHES, m - 1], path[K, m - 1] * path[K, m - 1]
     quiet = terms < count / 2 and path[ERRORS, m - 1] < (0.1 + share / 2) * terms * power
-    sudden = m > 2 and share > 0.5 > path[K, m - 2] * path[K, m - 2]
-    return bool(quiet or (sudden and terms < min(200.0, count / 4)))
+    sudden = m > 2 and share > 0.75 and path[K, m - 2] * path[K, m - 2] < 0.5
+    return bool(quiet or (sudden and terms < min(60.0, count / 4)))
 
 
 @kernel

@@ -29,7 +29,8 @@ def draw_spectra(path: str | Path, record: Record, spectra: Spectra, level: floa
         for axes, place in zip(grid[0], ("lower left", "upper left"), strict=False):
             axes.legend(loc=place)
         grid[-1, 0].set_xlabel("frequency (Hz)")
-        if record.rate < 1 / 30:  # nobody thinks of a day as 11.6 µHz
+        # Nobody thinks of a day as 11.6 µHz. But plain numbers for times may not be seconds.
+        if record.rate < (1 / 30 if record.times.dtype.kind == "M" else 1 / DAY):
             _add_periods(grid[0, 0], 30 / record.rate)
         if len(shown) < len(record.channels):
             figure.suptitle(f"{len(shown)} of {len(record.channels):,} channels", x=0.01, ha="left")

@@ -95,6 +95,11 @@ def test_flat_stretches_of_a_stepping_signal_do_not_pass_for_no_noise():
         assert sar.burg(y).variance > 1e-3
 
 
+@pytest.mark.parametrize("a", [[2.2, -2.55, 1.9, -0.8], AR5])
+def test_a_strong_last_coefficient_is_found_in_a_short_lossy_record(a):
+    assert min(sar.burg(simulate(a, 1024, seed, 0.3)).order for seed in range(20)) >= len(a)
+
+
 @pytest.mark.parametrize("phase", [0, 0.7, np.pi / 2])
 def test_a_noiseless_sine_gives_a_stable_model_that_peaks_there(phase):
     model = sar.burg(np.sin(0.1 * np.arange(100) + phase), 16)
