@@ -100,14 +100,14 @@ def _rows(draws: int) -> Iterator[list[object]]:
             estimates.mean(),
             f"{estimates.std(ddof=1):.2f} ± {spread / np.sqrt(2 * draws):.2f}",
             f"{spread:.3f} ± {excess.std() / np.sqrt(draws) / (2 * spread):.3f}",
-            f"{sigmas.mean():.3f} (scatter {sigmas.std():.2f})",
+            f"{sigmas.mean():.3f} ± {sigmas.std() / np.sqrt(draws):.3f}",
             round(np.median(orders)),
             ", ".join(map(str, _PAPER[kind])),
         ]
 
 
 if __name__ == "__main__":
-    rows = list(_rows(int(sys.argv[1]) if sys.argv[1:] else 200))
+    rows = list(_rows(int(sys.argv[1]) if sys.argv[1:] else 40))
     header = [
         "gaps",
         "OLS spread",

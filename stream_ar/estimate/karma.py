@@ -12,7 +12,7 @@ from stream_ar.estimate.burg import chosen_reflections
 from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.likelihood import HIGHEST_ORDER, USUAL_ORDER, fit_ml, refit_ml, starves_burg
-from stream_ar.estimate.sandwich import excess_covariance
+from stream_ar.estimate.sandwich import corrected_root
 from stream_ar.kernels.kalman import Integers
 from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
@@ -83,15 +83,15 @@ def karma(
 
     if model is not None:
         shift, root = _solve(_whiten(table, model, breaks)[kept])
-        covariance = model.variance * np.eye(rank)
+        root = basis.to_terms @ root
     else:
         noise, white, shift, root = _iterate(table, kept, order, breaks, near)
         left = white[:, -1] - white[:, :-1] @ shift
+        root = corrected_root(basis.to_terms @ root, white[:, :-1] @ root, left)
         variance = scale**2 * float(left @ left) / (len(kept) - rank)  # (26)
-        covariance = variance * excess_covariance(white[:, :-1] @ root, left, kept)
         model = ARModel(noise.coefficients, variance)
-    to_terms = basis.to_terms @ root
-    return Fit(basis.to_terms @ (plain + scale * shift), to_terms @ covariance @ to_terms.T, model)
+    root = np.sqrt(model.variance) * root
+    return Fit(basis.to_terms @ (plain + scale * shift), root @ root.T, model)
 
 
 def _iterate(

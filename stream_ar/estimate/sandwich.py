@@ -1,64 +1,53 @@
 """Corrects a regression's covariance for what the noise model missed.
 
 A model that is good over the whole band can still be off by half at the one frequency where a
-regressor lives. The whitened residual then has too much or too little power there, and the
-estimate's variance is wrong by that ratio.
+regressor lives. An estimate's error is the sum of its weights times the whitened noise, so its
+variance is the power of that product at frequency zero. The residual shows the power just beside
+zero, gaps and all (Newey and West's idea).
 """
 
 import numpy as np
 
 from stream_ar.estimate.lattice import fast_length
-from stream_ar.kernels.kalman import Integers
 from stream_ar.samples import Floats
 
-_NARROWEST = 24  # frequency bins on each side
+_NARROWEST = 48  # frequency bins
 _WIDENING = 4
-_DOUBT = 2.0  # a departure counts in so far as its squared z-score is above this
+_TAPERED = 5 / 6  # the share of its bins that a parabolic taper is worth
+_DOUBT = 3.0  # a departure counts in so far as its squared z-score is above this
+_LEAST_EVIDENCE = 8.0  # independent bins; a short pulse has fewer, and keeps the model's word
 
 
-def excess_covariance(columns: Floats, residual: Floats, times: Integers) -> Floats:
-    """The covariance of `columns.T @ noise` over the noise's variance: near I if that is white.
+def corrected_root(to_terms: Floats, columns: Floats, residual: Floats) -> Floats:
+    """A square root of the terms' covariance, over the whitened noise's variance.
 
-    The orthonormal `columns` and the `residual` of a fit on them have a row for each of `times`.
+    `residual` is that of a fit on the orthonormal whitened `columns`. `to_terms` turns that fit into
+    the terms, and is itself the answer if the residual is white.
     """
-    count, rank = columns.shape
-    if count < 4 * _WIDENING * _NARROWEST + 2 * rank or not residual.any():
-        return np.eye(rank)
-    slots = int(times[-1] - times[0]) + 1
-    spread = np.zeros((rank + 1, fast_length(slots)))
-    spread[:-1, times - times[0]], spread[-1, times - times[0]] = columns.T, residual
-    transforms = np.fft.rfft(spread)
-    power = transforms.real**2 + transforms.imag**2
-    # The fit took the noise out of the columns' own bins, so less is expected there.
-    expected = (
-        np.maximum(count - power[:-1].sum(axis=0), 0) * (residual @ residual) / (count - rank)
-    )
-    weights = 2 / spread.shape[1] * _local_level(power[-1], expected, count / spread.shape[1])
-    weights[0] /= 2
-    if spread.shape[1] % 2 == 0:
-        weights[-1] /= 2
-    return np.asarray(((transforms[:-1] * weights) @ transforms[:-1].conj().T).real)
+    if not (to_terms.size and residual.any()):
+        return to_terms
+    # Uncorrelated combinations as like the terms as can be, so that each has its own frequencies.
+    unit = to_terms / np.maximum(np.abs(to_terms).max(axis=1, keepdims=True), 1e-300)
+    left, _, right = np.linalg.svd(unit, full_matrices=False)
+    axes = (left @ right if len(left) == len(right) else right).T
+    noise = residual * np.sqrt((len(residual) - len(axes)) / (residual @ residual))
+    excess = [_excess(columns @ axis, noise) for axis in axes.T]
+    return np.asarray(to_terms @ axes * np.sqrt(excess))
 
 
-def _local_level(power: Floats, expected: Floats, share: float) -> Floats:
-    """`power / expected` about each bin, from windows no narrower than the evidence demands.
-
-    Where only a `share` of the slots hold samples, only that share of the bins is independent.
-    """
-    widths = [round(_NARROWEST / share)]
-    while 2 * _WIDENING * widths[-1] < len(power):
-        widths.append(_WIDENING * widths[-1])
-    sums, bins = (
-        np.cumsum(np.pad([power, expected], ((0, 0), (1, 0))), axis=1),
-        np.arange(len(power)),
-    )
-    level = np.ones(len(power))
-    for width in reversed(widths):
-        found, due = (
-            sums[:, np.minimum(bins + width + 1, len(bins))] - sums[:, np.maximum(bins - width, 0)]
-        )
-        evidence = share * due / expected.max()  # the number of independent bins in the window
-        ratio = np.maximum(found, 1e-12 * due + 1e-300) / np.maximum(due * level, 1e-300)
-        z_squared = 2 * evidence * (ratio - 1 - np.log(ratio))
-        level *= ratio ** (1 - _DOUBT / np.maximum(z_squared, _DOUBT))
+def _excess(weights: Floats, noise: Floats) -> float:
+    """The variance of `weights @ noise`, from a band no narrower than the evidence demands."""
+    count, size = len(noise), fast_length(len(noise))
+    widths = _NARROWEST * _WIDENING ** np.arange(16)
+    power = np.abs(np.fft.rfft(weights * noise, size)[1:]) ** 2  # the fit emptied bin 0
+    energy, level = np.append(0, np.cumsum(weights**2)), 1.0
+    for width in widths[8 * widths <= count][::-1]:
+        # The band resolves twice as many stretches of time, which count by their share of weight.
+        shares = np.diff(energy[np.linspace(0, count, 2 * width + 1).astype(np.intp)])
+        evidence = 0.5 * _TAPERED / (shares @ shares)
+        if evidence >= _LEAST_EVIDENCE:
+            taper = 1 - np.linspace(0, 1, width * size // count, endpoint=False) ** 2
+            ratio = max(power[: len(taper)] @ taper / taper.sum() / level, 1e-12)
+            z_squared = 2 * evidence * (ratio - 1 - np.log(ratio))
+            level *= ratio ** (1 - (_DOUBT / max(z_squared, _DOUBT)) ** 2)
     return level
