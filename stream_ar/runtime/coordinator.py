@@ -139,16 +139,10 @@ class Coordinator:
         return [replies[number] for number in range(len(self._shards))]
 
     def _submit(self, number: int) -> None:
-        workers = sorted(self._client.nthreads())
-        self._shards[number].future = self._client.submit(
-            shard.serve,
-            self._hub.invitation,
-            number,
-            key=f"stream-ar-shard-{number}-{secrets.token_hex(4)}",
-            # A preference only. Left alone, Dask takes a worker with seceded tasks for an idle one.
-            workers=[workers[number % len(workers)]] if workers else None,
-            allow_other_workers=bool(workers),
-        )
+        # No preferred worker: Dask never reruns a task that had one after all workers were lost.
+        key = f"stream-ar-shard-{number}-{secrets.token_hex(4)}"
+        future = self._client.submit(shard.serve, self._hub.invitation, number, key=key)
+        self._shards[number].future = future
 
     def _welcome(self, number: int, spoke: bytes, requests: list[Frames]) -> None:
         each = self._shards[number]
