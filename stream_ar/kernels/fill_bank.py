@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.kernels import fill_layout as at
-from stream_ar.kernels.fill_classic import FIRST_G, classic_kernel
+from stream_ar.kernels.fill_classic import FIRST_G
 from stream_ar.kernels.fill_learning import WIND_UP, change_alarm, prior_root
-from stream_ar.kernels.fill_robust import robust_kernel
+from stream_ar.kernels.fill_loop import fill_kernel
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
 from stream_ar.kernels.levinson import autocovariance, step_down
 from stream_ar.kernels.rows import padded
@@ -19,8 +19,8 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Filled = tuple[Floats, Floats, Flags]  # values, their standard deviations, and which are fills
 
-# The default order has kernels of its own, with their loops unrolled. Any other order shares one,
-# so that trying orders does not mean compiling again and again.
+# The default order has a kernel of its own. The others share one, so that trying orders does not
+# mean compiling again and again; only the classic method's small orders compile quickly enough.
 _UNROLLED_ORDER = 8
 _FEWEST_FOR_LANES = 3
 
@@ -48,7 +48,6 @@ class Bank:
         # As (groups, lanes, cells), so that one channel's numbers broadcast to all.
         self._cells = self.memory.reshape(*self.memory.shape[:2], -1).swapaxes(1, 2)
         self._cells[..., at.MAX_GAP] = math.inf if max_gap is None else max_gap
-        self._known_order = p if p == _UNROLLED_ORDER else 0
 
     def run(self, y: Floats, out: Filled, clock: int) -> None:
         """Take in `y`, which follows `clock` samples, and write the samples `lag` earlier."""
@@ -101,7 +100,7 @@ class RobustBank(Bank):
         self, channels: int, p: int, lag: int, max_gap: int | None, forgetting: float
     ) -> None:
         super().__init__(channels, p, lag, max_gap)
-        self.kernel = robust_kernel(self._known_order)
+        self.kernel = fill_kernel(p if p == _UNROLLED_ORDER else 0, robust=True, learning=True)
         root = prior_root(p)
         self._row(at.A)[..., 0] = 1
         self._matrix(at.S)[...] = root
@@ -115,6 +114,7 @@ class RobustBank(Bank):
         """Fill nothing until a sample comes, and restart the filter from that one."""
         self._cells[..., at.LOST] = 0
         self._cells[..., [at.WAITING, at.ADRIFT]] = 1
+        self._cells[..., at.BEFORE_JUMP] = np.nan
 
 
 class ClassicBank(Bank):
@@ -124,7 +124,7 @@ class ClassicBank(Bank):
         self, channels: int, p: int, lag: int, max_gap: int | None, forgetting: float
     ) -> None:
         super().__init__(channels, p, lag, max_gap)
-        self.kernel = classic_kernel(self._known_order, True)
+        self.kernel = fill_kernel(p if p <= _UNROLLED_ORDER else 0, robust=False, learning=True)
         self._matrix(at.G)[...] = FIRST_G * np.eye(p)
         self._cells[..., at.GROWTH] = 1 / forgetting
 
@@ -136,7 +136,7 @@ class FixedBank(Bank):
         self, channels: int, lag: int, max_gap: int | None, a: Floats, variance: float, mean: float
     ) -> None:
         super().__init__(channels, max(1, len(a)), lag, max_gap)
-        self.kernel = classic_kernel(0, False)
+        self.kernel = fill_kernel(0, robust=False, learning=False)
         self._row(at.A)[..., : len(a)] = a
         self._cells[..., at.NOISE], self._cells[..., at.MEAN] = variance, mean
         reflections, self._autocovariance = np.empty(len(a)), np.empty(self.p)

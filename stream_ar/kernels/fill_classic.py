@@ -1,16 +1,11 @@
 """The recursion of Zgheib, Fleury and Lahalle (2006) as published, or its filter alone."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
-
-from stream_ar.kernels.compiler import kernel, step
+from stream_ar.kernels.compiler import step
 from stream_ar.kernels.fill_filter import (
     advance,
     delay,
     predict_variance,
     refine,
-    standard_deviation,
     within_max_gap,
 )
 from stream_ar.kernels.fill_layout import (
@@ -34,20 +29,16 @@ from stream_ar.kernels.lanes import (
     Truth,
     Value,
     any_lane,
-    cells_of,
     constant,
     is_number,
     larger,
-    load,
     negate,
-    store,
     where,
 )
-from stream_ar.kernels.rows import add, chunk_count, chunks, clear, combine, dot, row
+from stream_ar.kernels.rows import add, chunk_count, chunks, clear, dot, kept, row, times_symmetric
 
 FIRST_G = 0.01  # the paper does not say how G starts
 OVERFLOW = 1e150
-TILE = 64  # samples of each group in turn, so that the rows of a wide block stay in the cache
 
 
 @step
@@ -55,12 +46,12 @@ def update_model(state: Cells, e: Value, seen: Truth, p: int) -> Value:
     """(19a-c) and (20c): recursive least squares on the filtered state. Returns psi' G psi."""
     a, psi, g = vector(state, A, p), vector(state, X, p), vector(state, CHANGE, p)
     covariance, growth = matrix(state, G, p), state[GROWTH]
-    combine(g, psi, covariance, p)
+    times_symmetric(g, covariance, psi, p)
     leverage = dot(g, psi, p)
     gain = where(seen, growth / (1.0 + growth * leverage), 0.0)
     for i in range(p):
         entries, g_i = chunks(row(covariance, i, p)), g[i]
-        for j in range(chunk_count(state, p)):
+        for j in range(chunk_count(state, kept(state, i, p))):
             # In this order G stays exactly symmetric; forgetting would amplify any difference.
             entries[j] = (entries[j] - g_i * chunks(g)[j] * gain) * growth
     add(a, a, gain * e, g, p)
@@ -92,57 +83,31 @@ def start_again(state: Cells, lanes: Truth, lag: int, p: int) -> None:
         state[index] = where(lanes, 0.0, state[index])
 
 
-@cache
-def classic_kernel(known_order: int, learning: bool) -> Callable[..., None]:
-    """The kernel for one order, or for any if `known_order` is 0. See `robust_kernel`."""
+def classic_sample(
+    state: Cells, sample: Value, learning: bool, head: int, lag: int, p: int
+) -> tuple[Value, Truth, Value]:
+    """Take one sample. Returns the one `lag` before it, whether it is a fill, and its variance."""
+    seen = is_number(sample)
+    hidden = where(seen, 0.0, 1.0)
+    F = predict_variance(state, p)
+    predicted = dot(vector(state, A, p), vector(state, X, p), p)
+    newest = where(seen, sample - state[MEAN], predicted)
+    e, gain = newest - predicted, where(seen, 1.0 / F, 0.0)
+    if lag:
+        refine(state, e, gain, hidden, False, head, lag, p)
+    size = abs(predicted) + abs(e) + F
+    if learning:
+        size += abs(update_model(state, e, seen, p)) + abs(vector(state, A, p)[0])
+        update_noise(state, e, gain, seen)
+    advance(state, newest, e, F, gain, hidden, p)
 
-    def run(
-        first: int,
-        last: int,
-        memory: Any,
-        y: Any,
-        values: Any,
-        std: Any,
-        flags: Any,
-        clock: int,
-        order: int,
-        lag: int,
-    ) -> None:
-        p = known_order if known_order else order
-        for begin in range(0, len(y), TILE):
-            for group in range(first, last):
-                state = cells_of(memory, group)
-                for n in range(begin, min(begin + TILE, len(y))):
-                    head = (clock + n) % lag if lag else 0
-                    sample = load(y, n, group, state)
-                    seen = is_number(sample)
-                    hidden = where(seen, 0.0, 1.0)
-
-                    F = predict_variance(state, p)
-                    predicted = dot(vector(state, A, p), vector(state, X, p), p)
-                    newest = where(seen, sample - state[MEAN], predicted)
-                    e, gain = newest - predicted, where(seen, 1.0 / F, 0.0)
-                    if lag:
-                        refine(state, e, gain, hidden, False, head, lag, p)
-                    size = abs(predicted) + F
-                    if learning:
-                        size += abs(update_model(state, e, seen, p))
-                        update_noise(state, e, gain, seen)
-                        size += abs(e) + abs(vector(state, A, p)[0])
-                    advance(state, newest, e, F, gain, hidden, p)
-
-                    filled = within_max_gap(state, negate(seen), head, lag, p)
-                    if learning and any_lane(negate(size < OVERFLOW)):
-                        start_again(state, negate(size < OVERFLOW), lag, p)
-                        filled &= size < OVERFLOW
-                    value = where(filled, predicted + state[MEAN], sample)
-                    variance = F * state[NOISE]
-                    if lag:
-                        value, filled, variance = delay(
-                            state, head, value, filled, F, state[NOISE], constant(state, 1.0), p
-                        )
-                    store(values, n, group, value)
-                    store(std, n, group, standard_deviation(value, filled, variance))
-                    store(flags, n, group, filled)
-
-    return kernel(run)
+    filled = within_max_gap(state, negate(seen), head, lag, p)
+    if learning and any_lane(negate(size < OVERFLOW)):
+        start_again(state, negate(size < OVERFLOW), lag, p)
+        filled &= size < OVERFLOW
+    value, variance = where(filled, predicted + state[MEAN], sample), F * state[NOISE]
+    if lag:
+        value, filled, variance = delay(
+            state, head, value, filled, F, state[NOISE], constant(state, 1.0), p
+        )
+    return value, filled, variance

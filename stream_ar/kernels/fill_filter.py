@@ -41,14 +41,14 @@ from stream_ar.kernels.lanes import (
     sqrt,
     where,
 )
-from stream_ar.kernels.rows import add, combine, dot, row, scale, shift_in
+from stream_ar.kernels.rows import add, dot, kept, row, scale, shift_in, times_symmetric
 
 
 @step
 def predict_variance(state: Cells, p: int) -> Value:
     """(10): F, the variance of the next sample's prediction. Leaves P a in the state."""
     a, pa = vector(state, A, p), vector(state, PA, p)
-    combine(pa, a, matrix(state, P, p), p)
+    times_symmetric(pa, matrix(state, P, p), a, p)
     return larger(1.0 + dot(a, pa, p), 1.0)  # rounding must not make it less
 
 
@@ -63,8 +63,8 @@ def advance(
     x, pa, covariance = vector(state, X, p), vector(state, PA, p), matrix(state, P, p)
     shift_in(x, newest, x, gain * e, pa, p)
     for i in range(p - 1, 0, -1):
-        below = row(covariance, i - 1, p)
-        shift_in(row(covariance, i, p), hidden * pa[i - 1], below, -gain * pa[i - 1], pa, p)
+        entries, above, c = row(covariance, i, p), row(covariance, i - 1, p), pa[i - 1]
+        shift_in(entries, hidden * c, above, -gain * c, pa, kept(state, i, p))
     shift_in(covariance, hidden * F, pa, hidden - 1.0, pa, p)
 
 

@@ -34,13 +34,14 @@ from stream_ar.kernels.rows import padded, row
     ADRIFT,
     SUSPECT,
     DOUBTS,
+    BEFORE_JUMP,  # the level that the last sample jumped from, or NaN
     TIE_RATE,
     TIE_ODDS,
     MISFITS,
     PULL_VARIANCE,
     UNCERTAINTY,  # the coefficients' total variance
     RECORDS,  # three track records of `RECORD_SIZE` numbers begin here
-) = range(28)
+) = range(29)
 RECORD_SIZE = 9
 NUMBERS = 56
 
@@ -61,7 +62,14 @@ S = G  # the robust method keeps a square root, G = S S'
 MATRICES = 3
 
 # A pending sample: these numbers, then its covariance with the state, then its derivative by A.
-VALUE, FILLED, VARIANCE, UNIT, WEIGHT = range(5)  # its variance is VARIANCE * UNIT
+(
+    VALUE,
+    FILLED,
+    VARIANCE,  # in units of the next
+    UNIT,
+    WEIGHT,  # the model's share in the value; 0 once the value is final
+    RESERVE,  # a part of the forecast that is added only when the gap's far side is known
+) = range(6)
 SLOT_NUMBERS = 8
 
 

@@ -33,7 +33,7 @@ from stream_ar.kernels.fill_layout import (
 from stream_ar.kernels.lanes import Cells, Truth, Value, constant, larger, smaller, sqrt, where
 from stream_ar.kernels.rows import add, chunk_count, chunks, combine, dot, row, scale, total
 
-LEVEL_PRIOR, STEP_PRIOR, PRIOR_DECAY = 0.002, 0.2, 1.3
+LEVEL_PRIOR, STEP_PRIOR, PRIOR_DECAY = 0.01, 0.2, 1.3
 OUTLIER = 12.0  # a squared innovation, in variances, beyond which its pull grows no further
 LINEARITY = 1.0  # how much of the model's own uncertainty counts as noise after a gap
 WIND_UP = 30.0  # how far forgetting may raise the total variance above the prior's

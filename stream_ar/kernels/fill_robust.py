@@ -1,27 +1,21 @@
 """The robust method: the filter, its learning and its guards, a sample at a time."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any
-
-from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.fill_classic import TILE
+from stream_ar.kernels.compiler import step
 from stream_ar.kernels.fill_filter import (
     advance,
     delay,
     earlier,
     predict_variance,
     refine,
-    standard_deviation,
     within_max_gap,
 )
 from stream_ar.kernels.fill_guards import (
     believe,
     check_adrift,
+    check_jump,
     count_misfits,
     count_ties,
     has_new_scale,
-    is_jump,
     is_stuck,
     range_variance,
     restart_filter,
@@ -35,12 +29,14 @@ from stream_ar.kernels.fill_layout import (
     LAST,
     MEAN,
     RECENT_NOISE,
+    RESERVE,
     ROUGHNESS,
     UNIT,
     VALUE,
     VARIANCE,
     WAITING,
     WEIGHT,
+    slot,
     vector,
 )
 from stream_ar.kernels.fill_learning import adopt_change, advance_derivative, predict, update_model
@@ -55,15 +51,13 @@ from stream_ar.kernels.fill_scale import (
     update_noise,
 )
 from stream_ar.kernels.fill_trust import (
-    LONG,
-    SHORT,
     abandon_rehearsals,
-    begin_rehearsal,
     close_draw,
+    keep_schedule,
     record,
     rehearse,
-    review,
     score,
+    trust_between,
     trust_now,
 )
 from stream_ar.kernels.lanes import (
@@ -71,12 +65,9 @@ from stream_ar.kernels.lanes import (
     Truth,
     Value,
     any_lane,
-    cells_of,
     constant,
     is_number,
-    load,
     negate,
-    store,
     where,
 )
 from stream_ar.kernels.rows import clear
@@ -107,8 +98,7 @@ def weigh(
     count_ties(state, moved, seen)
     fresh = has_new_scale(state, moved)
     surprise = e * e / (F + U / (state[RECENT_NOISE] + SMALLEST))
-    usual = seen & negate(fresh | adrift)
-    jumped = usual & is_jump(state, surprise)
+    jumped = check_jump(state, sample, surprise, seen, negate(fresh | adrift))
     count_misfits(state, move, jumped, moved, fresh)
     broke = seen & (fresh | adrift | jumped)
     telling = seen & negate(fresh | is_stuck(state)) & (state[RECENT_NOISE] > 0.0)
@@ -136,7 +126,7 @@ def close_gap(
         fill = earlier(state, head, age, lag, p)
         inside = seen & (length > age) & (fill[FILLED] > 0.0)
         along = 1.0 - age / length
-        blended = fill[VALUE] + (1.0 - fill[WEIGHT]) * along * move
+        blended = fill[VALUE] + fill[RESERVE] + (1.0 - fill[WEIGHT]) * along * move
         line = inside & broke
         fill[VALUE] = where(line, state[LAST] + along * move, where(inside, blended, fill[VALUE]))
         bridge = (state[ROUGHNESS] * length + move * move) * along * (1.0 - along)
@@ -159,111 +149,82 @@ def choose_fill(
     return value, variance + withheld * withheld + rounding * rounding, share
 
 
-@cache
-def robust_kernel(known_order: int) -> Callable[..., None]:
-    """The kernel for one order, or for any if `known_order` is 0.
+@step
+def update_averages(
+    state: Cells,
+    sample: Value,
+    move: Value,
+    surprise: Value,
+    telling: Truth,
+    adrift: Truth,
+    broke: Truth,
+) -> None:
+    """A jump says nothing of the spread, and a forecast that was given up nothing of the noise."""
+    rate = count_sample(state, telling)
+    update_noise(state, surprise, rate, abs(move) > 0.0, telling & negate(adrift))
+    stride = move * move / (state[GAP] + 1.0)
+    update_level(state, sample, stride, rate, telling & (adrift | negate(broke)))
 
-    It runs groups `first` to `last` of `memory` over `y`, whose first row is the stream's sample
-    number `clock`. Row n of `values`, `std` and `flags` gets the sample `lag` before row n of `y`.
-    """
 
-    def run(
-        first: int,
-        last: int,
-        memory: Any,
-        y: Any,
-        values: Any,
-        std: Any,
-        flags: Any,
-        clock: int,
-        order: int,
-        lag: int,
-    ) -> None:
-        p = known_order if known_order else order
-        for begin in range(0, len(y), TILE):
-            for group in range(first, last):
-                state = cells_of(memory, group)
-                for n in range(begin, min(begin + TILE, len(y))):
-                    now = clock + n
-                    head = now % lag if lag else 0
-                    given = load(y, n, group, state)
+def robust_sample(
+    state: Cells, given: Value, now: int, head: int, lag: int, p: int
+) -> tuple[Value, Truth, Value]:
+    """Take one sample. Returns the one `lag` before it, whether it is a fill, and its variance."""
+    # Predict.
+    F = predict_variance(state, p)
+    centred, U = predict(state, p)
+    adrift = check_adrift(state, F, U)
+    centred = where(adrift, 0.0, centred)
+    predicted, noise = state[MEAN] + centred, noise_ahead(state)
+    forecast, variance = predicted - state[LAST], noise * F + U
 
-                    F = predict_variance(state, p)
-                    centred, U = predict(state, p)
-                    adrift = check_adrift(state, F, U)
-                    centred = where(adrift, 0.0, centred)
-                    predicted, noise = state[MEAN] + centred, noise_ahead(state)
-                    forecast, variance = predicted - state[LAST], noise * F + U
+    # Fill a lost sample.
+    waiting = state[WAITING] > 0.0
+    filled = within_max_gap(state, negate(is_number(given)), head, lag, p) & negate(waiting)
+    value, error, share = given, variance, constant(state, 0.0)
+    if any_lane(filled):
+        fill, error, share = choose_fill(state, forecast, variance, adrift)
+        value = where(filled, fill, given)
+    weight = where(share > 0.0, trust_between(state, share), 0.0) if lag else share
 
-                    waiting = state[WAITING] > 0.0
-                    move = where(waiting, 0.0, given - state[LAST])
-                    seen = believe(state, given, given - predicted, move, variance)
-                    sample, move = where(seen, given, state[LAST]), where(seen, move, 0.0)
-                    filled = within_max_gap(state, negate(is_number(given)), head, lag, p)
-                    filled &= negate(waiting)
+    # Learn from a measured one.
+    move = where(waiting, 0.0, given - state[LAST])
+    seen = believe(state, given, given - predicted, move, variance)
+    sample, move = where(seen, given, state[LAST]), where(seen, move, 0.0)
+    e = where(seen, sample - predicted, 0.0)
+    learn = broke = seen
+    if any_lane(seen):
+        telling, broke, surprise = weigh(state, sample, centred, move, F, U, seen, adrift)
+        learn = telling & negate(broke)
+        update_model(state, e, F, U, learn, p)
+        score(state, 0, forecast, move, learn)
+        close_draw(record(state, 0))
+        if lag:
+            unit = SMOOTHER_MARGIN * state[CALIBRATION] * (0.9 * noise + 0.1 * surprise)
+            close_gap(state, move, unit, seen, broke, head, lag, p)
+        calibrate(state, e, variance, telling & negate(adrift))
+        update_averages(state, sample, move, surprise, telling, adrift, broke)
+    else:
+        clear(vector(state, CHANGE, p), negate(seen), p)
+    rehearse(state, 1, sample, learn, p)
+    rehearse(state, 2, sample, learn, p)
 
-                    value, error, share = given, variance, constant(state, 0.0)
-                    if any_lane(filled):
-                        fill, error, share = choose_fill(state, forecast, variance, adrift)
-                        value = where(filled, fill, given)
+    # Move on. While adrift the filter idles on the held value, so that nothing overflows.
+    gain, hidden = where(seen & negate(broke), 1.0 / F, 0.0), where(seen | adrift, 0.0, 1.0)
+    if lag:
+        refine(state, e, gain, hidden, True, head, lag, p)
+    advance_derivative(state, gain, hidden, p)
+    advance(state, where(seen | adrift, sample, predicted), e, F, gain, hidden, p)
+    if any_lane(learn):
+        adopt_change(state, p)
+    if any_lane(broke):
+        restart_filter(state, sample, broke, p)
+        state[ADRIFT] = where(seen, 0.0, state[ADRIFT])
+        state[WAITING] = where(seen, 0.0, state[WAITING])
+    state[LAST], state[GAP] = sample, where(seen, 0.0, state[GAP] + 1.0)
+    keep_schedule(state, now, state[ADRIFT] == 0.0, p)
 
-                    e = where(seen, sample - predicted, 0.0)
-                    learn = broke = seen
-                    if any_lane(seen):
-                        telling, broke, surprise = weigh(
-                            state, sample, centred, move, F, U, seen, adrift
-                        )
-                        learn = telling & negate(broke)
-                        update_model(state, e, F, U, learn, p)
-                        score(state, 0, forecast, move, learn)
-                        close_draw(record(state, 0))
-                        if lag:
-                            unit = (
-                                SMOOTHER_MARGIN
-                                * state[CALIBRATION]
-                                * (0.9 * noise + 0.1 * surprise)
-                            )
-                            close_gap(state, move, unit, seen, broke, head, lag, p)
-                        rate = count_sample(state, telling)
-                        calibrate(state, e, variance, telling & negate(adrift))
-                        update_noise(
-                            state, surprise, rate, abs(move) > 0.0, telling & negate(adrift)
-                        )
-                        steady = telling & (adrift | negate(broke))
-                        update_level(state, sample, move * move / (state[GAP] + 1.0), rate, steady)
-                    else:
-                        clear(vector(state, CHANGE, p), negate(seen), p)
-                    rehearse(state, 1, sample, learn, p)
-                    rehearse(state, 2, sample, learn, p)
-
-                    # While adrift the filter idles on the held value, so that nothing overflows.
-                    gain = where(seen & negate(broke), 1.0 / F, 0.0)
-                    hidden = where(seen | adrift, 0.0, 1.0)
-                    if lag:
-                        refine(state, e, gain, hidden, True, head, lag, p)
-                    advance_derivative(state, gain, hidden, p)
-                    advance(state, where(seen | adrift, sample, predicted), e, F, gain, hidden, p)
-                    if any_lane(learn):
-                        adopt_change(state, p)
-                    if any_lane(broke):
-                        restart_filter(state, sample, broke, p)
-                        state[ADRIFT] = where(seen, 0.0, state[ADRIFT])
-                        state[WAITING] = where(seen, 0.0, state[WAITING])
-                    state[LAST], state[GAP] = sample, where(seen, 0.0, state[GAP] + 1.0)
-
-                    if now % 4 == 0:
-                        review(state)
-                    if now % SHORT == 0:
-                        begin_rehearsal(state, 1, state[ADRIFT] == 0.0, p)
-                    if now % LONG == 0:
-                        begin_rehearsal(state, 2, state[ADRIFT] == 0.0, p)
-
-                    if lag:
-                        value, filled, error = delay(
-                            state, head, value, filled, F, error / F, share, p
-                        )
-                    store(values, n, group, value)
-                    store(std, n, group, standard_deviation(value, filled, error))
-                    store(flags, n, group, filled)
-
-    return kernel(run)
+    if lag:
+        value, filled, error = delay(state, head, value, filled, F, error / F, weight, p)
+        slot(state, head, p)[RESERVE] = (weight - share) * forecast
+    return value, filled, error

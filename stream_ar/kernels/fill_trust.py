@@ -130,3 +130,19 @@ def trust_now(state: Cells, forecast: Value, variance: Value) -> Value:
     trust += (record(state, 2)[TRUST] - trust) * beyond / (beyond + 12.0)
     # On a smooth signal even a slight pull towards the held value would swamp the model's error.
     return larger(1.0 - LEASH * sqrt(variance) / abs(forecast), trust)
+
+
+@step
+def trust_between(state: Cells, trust: Value) -> Value:
+    """The share once both ends of the gap are known, which stops a forecast from straying."""
+    return larger(trust + (record(state, 0)[TRUST] - trust) * 6.0 / (state[GAP] + 6.0), trust)
+
+
+@step
+def keep_schedule(state: Cells, now: int, able: Truth, p: int) -> None:
+    """All channels review and rehearse at the same samples, so that lanes share the work."""
+    if now % 4 == 0:
+        review(state)
+    if now % SHORT == 0:
+        for index in range(1, 3 if now % LONG == 0 else 2):
+            begin_rehearsal(state, index, able, p)

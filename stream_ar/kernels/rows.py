@@ -118,6 +118,27 @@ def combine(out: Cells, weights: Cells, matrix: Cells, p: int) -> None:
 
 
 @step
+def kept(symmetric: Cells, i: int, p: int) -> int:
+    """How much of row `i` is kept: up to the diagonal, unless the rest is in the same chunks."""
+    return i + 1 if is_wide(symmetric) else p
+
+
+@step
+def times_symmetric(out: Cells, symmetric: Cells, u: Cells, p: int) -> None:
+    """out = symmetric u, from the entries that are `kept`."""
+    if not is_wide(out):
+        combine(out, u, symmetric, p)
+        return
+    for i in range(p):
+        entries, u_i = row(symmetric, i, p), u[i]
+        sums = entries[i] * u_i
+        for j in range(i):
+            sums += entries[j] * u[j]
+            out[j] += entries[j] * u_i
+        out[i] = sums
+
+
+@step
 def add(out: Cells, u: Cells, c: Value, v: Cells, p: int) -> None:
     """out = u + c v."""
     for j in range(chunk_count(out, p)):
