@@ -42,6 +42,14 @@ def signal(axes: Any, story: Story, title: str, *, legend: bool = True) -> None:
     )
     _stroke(axes, at, np.fmin(fill_low, middle), np.fmax(fill_high, middle), ORANGE, "filled")
     _stroke(axes, at, low, high, BLUE, "measured")
+    # A wide band may leave the panel, rather than flatten the signal.
+    floor, ceiling = (
+        np.fmin.reduce(np.fmin(low, fill_low)),
+        np.fmax.reduce(np.fmax(high, fill_high)),
+    )
+    if (room := (ceiling - floor) / 3) > 1e-12 * abs(ceiling):
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(max(bottom, floor - room), min(top, ceiling + room))
     axes.set_title(title, fontsize=10 if legend else 9, pad=6 if legend else 4)
     axes.set_ylabel(shortened(story.unit, 24 if legend else 10) or "value")
     _mark_alerts(axes, story)

@@ -14,6 +14,7 @@ from stream_ar.plots.figure import GREY, RED, check_picture, literal, picture
 from stream_ar.plots.history.envelope import Budget
 from stream_ar.plots.history.store import History, Story
 from stream_ar.plots.history.vitals import Standing
+from stream_ar.runtime.reports import counted
 
 _BUDGET = Budget(memory=128 * limits.MIB, samples=256, tiers=1)
 _MOST_STRIPS = 8
@@ -80,10 +81,10 @@ def _summary(history: History) -> str:
     slots, channels = history.stop - history.start, len(history.channels)
     shown = f", the worst {1 + _MOST_STRIPS} shown" if channels > 1 + _MOST_STRIPS else ""
     return (
-        f"{_count(slots, 'sample')} at {history.axis.rate:.6g} Hz  ·  "
-        f"{_count(channels, 'channel')}{shown}  ·  "
+        f"{counted(slots, 'sample')} at {history.axis.rate:.6g} Hz  ·  "
+        f"{counted(channels, 'channel')}{shown}  ·  "
         f"{history.vitals.lost.sum() / slots / channels:.1%} lost  ·  "
-        f"{_count(history.alert_count, 'alert')}"
+        f"{counted(history.alert_count, 'alert')}"
     )
 
 
@@ -93,7 +94,7 @@ def _caption(history: History, standing: Standing, story: Story) -> str:
     return (
         f"{panels.shortened(story.name, 50)}:  {standing.loss[column]:.1%} lost, "
         + ("" if np.isnan(whiteness) else f"whiteness {whiteness:.2f}, ")
-        + _count(standing.alerts[column], "alert")
+        + counted(standing.alerts[column], "alert")
     )
 
 
@@ -118,7 +119,3 @@ def _list_alerts(axes: Any, history: History, most: int) -> None:
             note = axes.annotate(line, xytext=(0, -depth), fontsize=8, **place, **style)
             note.set_in_layout(False)
             depth += 10 * (line.count("\n") + 1) + gap
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

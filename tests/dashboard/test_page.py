@@ -170,6 +170,8 @@ def test_an_alert_leads_to_its_moment(page, dashboard):
     expect(page.locator("#stretch")).to_contain_text("21.00 s to 30.99 s")
     expect(page.locator("#name")).to_have_text("y")
     expect_labels(page, "signal", "|40")
+    page.keyboard.press("+")
+    expect(page.locator("#stretch")).to_contain_text("23.00 s to 27.99 s")
     page.keyboard.press("p")
     expect(page.locator("#stretch")).to_contain_text("66.00 s to 75.99 s")
     page.get_by_label("This channel").check()

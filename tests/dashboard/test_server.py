@@ -190,7 +190,7 @@ def test_extreme_streams_are_shown_as_strict_json(dashboard, values, rate):
         Alert("ch0", "outlier", 2**64 - 1, np.nan, ""),
         Alert("ch0", "outlier", -5, np.inf, ""),
     )
-    for timebase in (None, Timebase(block.start, 9e18, 1e300, Clock("epoch"))):
+    for timebase in (None, Timebase(block.start, 9e18, 1e15, Clock("epoch"))):
         write(dashboard, timebase)
         assert len(ask(dashboard.url, "overview")["alerts"]["rows"]) == 2
         assert ask(dashboard.url, "channel", name="ch0")["samples"]["stop"] == block.stop

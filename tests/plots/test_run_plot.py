@@ -62,6 +62,11 @@ def test_a_run_with_nothing_to_model_is_still_drawn(drawn, values):
     assert axes["Spectrogram"].texts[0].get_text() == "no spectrum"
 
 
+def test_a_wide_band_does_not_flatten_the_signal(drawn):
+    axes = drawn(Block([0.0, 1.0, 3.0], std=[0, 1e6, 0], filled=[0, 1, 0]))
+    assert next(iter(axes.values())).get_ylim() == (-1, 4)
+
+
 def test_an_empty_run_is_drawn_as_such(drawn):
     assert drawn() == {}
 

@@ -8,6 +8,7 @@ export class View extends EventTarget {
   chosen = false; // by the user; until then the page shows the worst channel
   span = null; // in samples; null is the first view, and Infinity the whole run
   stop = null; // null follows the newest sample
+  moment = null; // the onset of the last alert shown, which zooming keeps in view
   run = { start: 0, stop: 0, window: 1000, live: true };
 
   constructor() {
@@ -49,6 +50,7 @@ export class View extends EventTarget {
   }
 
   showMoment(index) {
+    this.moment = index;
     this.show(index - 0.4 * AROUND_ALERT, index + 0.6 * AROUND_ALERT);
   }
 
@@ -58,7 +60,8 @@ export class View extends EventTarget {
     if (factor > 1 && span * factor >= whole) return this.showAll();
     const wanted = Math.max(FEWEST_SAMPLES, Math.round(span * factor));
     if (about === null && !this.paused && this.run.live) return this.#follow(wanted);
-    const centre = about ?? (start + stop) / 2;
+    const inView = this.moment !== null && start <= this.moment && this.moment < stop;
+    const centre = about ?? (inView ? this.moment : (start + stop) / 2);
     const first = centre - ((centre - start) * wanted) / Math.max(1, span);
     return this.show(first, first + wanted);
   }

@@ -87,7 +87,11 @@ class TimeAxis:
 
     @property
     def _newest(self) -> Timebase:
-        return (self._timeline.timebases or [Timebase(0, 0, 1 / self.rate)])[-1]
+        return (self._timeline.timebases or [Timebase(0, 0, 1 / self._usable_rate)])[-1]
+
+    @property
+    def _usable_rate(self) -> float:
+        return min(max(self.rate, 1e-15), 1e30)  # a Timebase refuses an absurd step
 
     def add(self, timebase: Timebase) -> None:
         """Take the timebase that holds from its index on."""
@@ -119,7 +123,7 @@ class TimeAxis:
         """Round times from `start` to `stop`, whose labels fit on an axis `letters` long."""
         pieces = [
             (first, count - (first + count == stop), _time(piece, first), _step(piece))
-            for piece, first, count in self._timeline.pieces(start, stop - start, self.rate)
+            for piece, first, count in self._timeline.pieces(start, stop - start, self._usable_rate)
         ]
         duration = sum(steps * step for _, steps, _, step in pieces)
         ends = [early + n * step for _, steps, early, step in pieces for n in (0, steps)]
