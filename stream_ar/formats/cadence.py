@@ -52,7 +52,7 @@ def distinct_times(times: Floats) -> Floats:
     times = np.unique(times)
     moves = np.diff(times)
     least = max(1e-15, 1e-9 * float(np.median(moves))) if len(moves) else 0.0
-    return times[np.concatenate([[True], moves > least])[: len(times)]]
+    return np.delete(times, 1 + np.flatnonzero(moves <= least))
 
 
 def _candidates(intervals: Floats, expected: float | None) -> Iterator[float]:

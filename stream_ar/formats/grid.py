@@ -11,19 +11,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stream_ar import limits
-from stream_ar.errors import FormatError, InputError
-from stream_ar.formats.cadence import Cadence, distinct_times, find_cadence, simplest_step, tidy
+from stream_ar.errors import FormatError
+from stream_ar.formats.cadence import find_cadence, tidy
+from stream_ar.formats.laying import (
+    NEARBY,
+    WITNESSES,
+    choose_step,
+    earliest,
+    fine_enough,
+    first_stretch,
+    longest_gap,
+    neatest_start,
+)
 from stream_ar.formats.reorder import Counts, Window
 from stream_ar.formats.tracking import Tracker
 from stream_ar.messages import Break, Message
 from stream_ar.samples import Floats
-from stream_ar.timebase import DAY, Clock, Timebase
+from stream_ar.timebase import Clock, Timebase
 
 _LIVE_DEPTH, _FILE_DEPTH = 16, 1024  # rows that may wait behind a hole
 _LIVE_SAMPLE, _FILE_SAMPLE = 32, 4096  # rows from which the rate is inferred
 _FEWEST = 5  # the same, on a link that has gone quiet
-_WITNESSES = 3  # rows that must agree before the clock is believed to have jumped
-_NEARBY = 16  # slots: a row no further behind than this is merely out of order
 _LARGEST = 2**62  # ticks, so that any difference fits an int64
 _PLAIN = ("rate", "step", "clock", "regular", "_last", "_expired", "_conflicts", "_unwrapped")
 
@@ -157,16 +165,16 @@ class TimeGrid:
         done = 0
         while done < len(times):
             count = self._take_run(times[done:], rows[done:])
-            if count < _NEARBY:  # where runs are short, single rows are quicker
-                single = slice(done + count, done + _NEARBY)
+            if count < NEARBY:  # where runs are short, single rows are quicker
+                single = slice(done + count, done + NEARBY)
                 for time, row in zip(times[single].tolist(), rows[single], strict=True):
                     self._take(time, row)
-            done += max(count, _NEARBY)
+            done += max(count, NEARBY)
 
     def _take_run(self, times: NDArray[Any], rows: Floats) -> int:
         """Take the leading rows that simply follow on, all at once, and return how many."""
         tracker, top = self._tracker, self._window.top
-        if tracker is None or self._suspects or len(times) < _NEARBY or self._last > top:
+        if tracker is None or self._suspects or len(times) < NEARBY or self._last > top:
             return 0
         positions = tracker.position(times[: tracker.until_fit]).clip(-_LARGEST, _LARGEST)
         steps = np.floor(positions + 0.5)
@@ -231,14 +239,14 @@ class TimeGrid:
             return slot - window.top > self._leap
         if slot < window.next or window.find(slot) is not None:
             return True
-        return self._last - slot > _NEARBY and slot != window.next
+        return self._last - slot > NEARBY and slot != window.next
 
     def _continues(self, time: Any) -> bool:
         """Whether a row follows on from the suspects, and not from the rows before them."""
         slot, before = self._slot(time), self._slot(self._suspects[-1][0])
         if before > self._window.top:
             return slot - self._window.top > self._leap
-        return before <= slot <= min(self._last, before + 4 * _NEARBY)
+        return before <= slot <= min(self._last, before + 4 * NEARBY)
 
     def _suspect(self, time: Any, slot: int, row: Floats) -> None:
         """Hold a row that is out of place, and judge the run of such rows."""
@@ -247,10 +255,10 @@ class TimeGrid:
         if (place := window.find(slot)) is not None:
             self._conflicts += not window.holds(place, row)
         else:
-            self._conflicts += slot > window.top or slot < window.oldest() - _NEARBY
-        if self._conflicts >= _WITNESSES:
+            self._conflicts += slot > window.top or slot < window.oldest() - NEARBY
+        if self._conflicts >= WITNESSES:
             self._break()
-        elif len(self._suspects) >= max(4 * _NEARBY, window.depth):
+        elif len(self._suspects) >= max(4 * NEARBY, window.depth):
             # So many late rows mean that the grid has run ahead of the clock. And a signal that
             # stands still only seems to be repeated.
             still = all(np.array_equal(row, other, True) for _, other in self._suspects)
@@ -302,10 +310,10 @@ class TimeGrid:
         """Lay the grid through the first rows, and put them on it."""
         times = [time for time, _ in self._early]
         ticks = np.array(times, np.int64 if {*map(type, times)} == {int} else np.float64)
-        first = _first_stretch((ticks - ticks[0]).astype(np.float64))
+        first = first_stretch((ticks - ticks[0]).astype(np.float64))
         cadence = find_cadence(first, self.step)
         stated = self.step is not None
-        step = self.step = self.step or self._choose_step(first, cadence)
+        step = self.step = self.step or choose_step(first, cadence, self.clock, self._live)
         if cadence and abs(cadence.step / step - 1) > 0.02:
             cadence = None
         self.regular = cadence is not None or len(first) < _FEWEST
@@ -313,38 +321,20 @@ class TimeGrid:
             self.rate = self.rate or 1.0
             self.clock = replace(self.clock, unit=1 / (self.rate * step))
         self.rate = self.rate or tidy(1 / (step * self.clock.unit))
-        self.clock = _fine_enough(self.clock, step)
-        self._leap = _longest_gap(1 / self.rate, len(self.channels))
-        origin = _earliest(times, step, self._window.depth)
+        self.clock = fine_enough(self.clock, step)
+        self._leap = longest_gap(1 / self.rate, len(self.channels))
+        origin = earliest(times, step, self._window.depth)
         rigid = not self.regular or self.clock.kind in ("count", "month")
         tracker = self._tracker = Tracker(origin, self.index, step, step, rigid)
-        if cadence and not rigid and len(first) >= _NEARBY:
+        if cadence and not rigid and len(first) >= NEARBY:
             if stated and abs(cadence.step - step) > 4 * cadence.error + 1e-12 * step:
                 tracker.step = cadence.step
             if origin - times[0] == first.min():
                 tracker.zero = cadence.phase
             tracker.spread, tracker.trusted = cadence.spread, min(len(first), 128)
-        self._announce(self.index, _neatest_start(tracker, len(first)))
+        self._announce(self.index, neatest_start(tracker, len(first)))
         rows, self._early = np.array([row for _, row in self._early]), []
         self._take_all(ticks, rows)
-
-    def _choose_step(self, times: Floats, cadence: Cadence | None) -> float:
-        intervals = np.diff(distinct_times(times))
-        if not len(intervals):
-            return 1.0 if self.clock.kind in ("count", "month") else tidy(1 / self.clock.unit)
-        if cadence:
-            step = simplest_step(cadence, self.clock.unit)
-        elif self.clock.kind == "count" and (intervals == np.rint(intervals)).all():
-            step = float(np.gcd.reduce(intervals.astype(np.int64)))
-        else:
-            step = float(f"{np.median(intervals):.2e}")
-            if not self._live:
-                low, high = np.quantile(intervals, [0.05, 0.95]) * self.clock.unit
-                raise InputError(
-                    f"the times lie on no single grid: most are {low:.3g} to {high:.3g} s apart; "
-                    f"state the rate to slot them at, such as --rate {1 / high:.2g}"
-                )
-        return step
 
     def _send(self) -> None:
         window = self._window
@@ -397,54 +387,3 @@ class TimeGrid:
             fraction = old.fraction + (grid.index - old.index) * old.step
             grid._changes.insert(0, replace(old, index=grid.index, fraction=fraction))
         return grid
-
-
-def _first_stretch(times: Floats) -> Floats:
-    """The longest run of times in which the clock was not set back, since two runs interleave."""
-    moves = np.diff(times)
-    if not (moves > 0).any():
-        return times
-    resets = np.flatnonzero(moves < -_NEARBY / 2 * np.median(moves[moves > 0]))
-    longest = max(np.split(times, resets + 1), key=len)
-    return longest if len(longest) >= len(times) / 8 else times
-
-
-def _earliest(times: list[Any], step: float, depth: int) -> Any:
-    """The time of the first slot: the first row's, unless rows soon after it came before it."""
-    reach = min(depth, 4 * len(times))
-    near = [time for time in times[:depth] if 0 < (times[0] - time) / step <= reach]
-    if not near or near[0] not in times[:_NEARBY]:
-        return times[0]
-    # Rows that fill the slots before the first are out of order. Rows that take its slot again
-    # come from a clock that was reset.
-    slots = [round((time - times[0]) / step) for time in times[:depth]]
-    return min(near) if len(set(slots)) > len(slots) - _WITNESSES else times[0]
-
-
-def _neatest_start(tracker: Tracker, samples: int) -> float:
-    """The first slot's time from `origin`: the first row's or a round one, if the line allows."""
-    if abs(tracker.zero) < 0.01 * tracker.step:
-        return 0.0
-    to_round = -math.remainder(tracker.origin, tracker.nominal)
-    margin = 7 * tracker.spread * tracker.step / math.sqrt(samples)
-    return to_round if abs(to_round - tracker.zero) < margin else tracker.zero
-
-
-def _fine_enough(clock: Clock, step: float) -> Clock:
-    """The clock, written with as many digits as its slots need."""
-    seconds = step * clock.unit
-    if clock.kind == "date" and tidy(seconds / DAY) % 1 and seconds < 7 * DAY:
-        clock = replace(clock, kind="datetime")
-    while clock.kind in ("datetime", "time") and clock.digits < 9:
-        resolutions = tidy(seconds * 10**clock.digits)
-        if resolutions >= 100 or not resolutions % 1:
-            break
-        clock = replace(clock, digits=clock.digits + 3)
-    return clock
-
-
-def _longest_gap(step: float, channels: int) -> int:
-    """The most slots that one jump may leave lost, for a step in seconds. More is a break."""
-    an_outage = min(max(100_000, 3600 / step), 1_000_000)
-    within_a_year = max(1000, 360 * DAY / step)
-    return int(min(an_outage, within_a_year, limits.GAP, limits.GAP_VALUES // channels))

@@ -24,7 +24,7 @@ ATTITUDE = "CADC1002 - AVG - 1 Non [OPSSAT]"
         ("tables/sorce_irradiance.txt", {"missing": 0}, 86_400, 5750, "column5", 301, 0),
         ("tables/vostok.txt", VOSTOK, 250, 1692, "deut", 1692 - 1476, 0),
         ("tables/kepler_long_cadence.csv", {"time_unit": "d"}, 1765.4, 4370, "PDCSAP_FLUX", 236, 0),
-        ("tables/kepler_long_cadence.csv", {"time": "CADENCENO"}, 1, 4370, "TIME", 142, 0),
+        ("tables/kepler_long_cadence.csv", {"time": "CADENCENO"}, 1, 4370, "SAP_QUALITY", 0, 0),
         ("tables/mauna_loa_co2.csv", {}, 7 * 86_400, 2284, "co2", 59, 0),
         ("tables/ecg.csv", {"rate": 360}, 1 / 360, 108_000, "adc", 0, 0),
         ("labelled/ambient_temperature_system_failure.csv", {}, 3600, 7888, "value", 621, 0),

@@ -197,6 +197,18 @@ def test_a_pipe_gives_its_rows_while_it_is_still_open(tmp_path, timed):
     assert (stop, pauses > 0) == (31, True)
 
 
+def test_a_pipe_that_is_stopped_gives_up_its_whole_rows(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    writer = os.open(tmp_path / "pipe", os.O_RDWR)
+    os.write(writer, (test_tables.CLEAN + "7.5,1,2").encode())
+    with read_file(tmp_path / "pipe", FileOptions()) as source:
+        messages = iter(source)
+        assert [next(messages), next(messages)] == [None, None]
+        blocks = [message for message in source.drain() if isinstance(message, Block)]
+    os.close(writer)
+    np.testing.assert_equal(np.concatenate([block.values for block in blocks]), VALUES)
+
+
 @pytest.mark.parametrize(("order", "suffix"), [(1, ".csv"), (-1, ".csv.gz")])
 def test_memory_does_not_grow_with_the_file(tmp_path, order, suffix, monkeypatch):
     monkeypatch.setattr(inflow, "_PIECE", 2**15)

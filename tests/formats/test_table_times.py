@@ -59,6 +59,9 @@ def table(header, cells, separator=","):
         ("year,doy,hhmm", "%Y,%j,%H%M"),
         ("year,month,day,time", "%Y,%m,%d,%H:%M"),
         ("", "%Y,%m,%d,%H,%M"),
+        ("", "%Y,%j,%H,%M"),
+        ("MESS_DATUM", "%Y%m%d%H%M"),
+        ("'Time'", "'%Y-%m-%d %H:%M'"),
     ],
 )
 def test_each_form_gives_the_same_times(read, header, form, order):
@@ -180,6 +183,18 @@ def test_a_column_of_samples_is_not_taken_for_the_time(read, header, cells):
 def test_a_date_that_labels_the_run_yields_to_the_time_within_it(read):
     record = read(table("date,time_s", [f"2024-03-01,{n / 2}" for n in range(20)]))
     assert (record.rate, record.channels) == (2, ("x",))
+
+
+@pytest.mark.parametrize(("name", "form"), [("hr", "%Y-%m-%d"), ("ms", "%Y-%m-%d 10:00:01")])
+def test_a_channel_named_like_a_field_stays_one_beside_a_whole_date(read, name, form):
+    days = [(START + datetime.timedelta(days=n)).strftime(form) for n in range(30)]
+    cells = [f"{day},{n * n % 23}" for n, day in enumerate(days)]
+    assert read(table(f"date,{name}", cells)).channels == (name, "x")
+
+
+def test_columns_that_tell_the_time_again_are_no_channels(read):
+    cells = [f"{n},{time},{time.year},{time.hour}" for n, time in enumerate(TIMES)]
+    assert read(table("#,time,year,hour", cells)).channels == ("x",)
 
 
 def test_columns_can_be_named_as_the_time_or_none_can(read):

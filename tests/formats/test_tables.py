@@ -88,6 +88,9 @@ DIALECTS = {
     "savetxt header": "# " + CLEAN.replace(",", " "),
     "units": "time,a,b\ns,degC,Pa\n" + BODY,
     "strange units": "time,a,b\n,widgets,gizmos\n" + BODY,
+    "types": "time,a,b\n20d,14n,10s\n" + BODY,
+    "dashes for units": "time,a,b\n-,-,-\n" + BODY,
+    "fenced": f"```csv\n{CLEAN}```\n",
     "rule": "time a b\n---- -- --\n" + BODY.replace(",", " "),
     "markdown": "|time|a|b|\n|---|---|---|\n" + "".join(f"|{r}|\n" for r in ROWS).replace(",", "|"),
     "comment among rows": among_rows("# paused, 1, 2"),
@@ -165,6 +168,7 @@ def test_the_usual_words_mean_lost_without_a_warning(read, word, place, caplog):
         ("x\n1\n1_0\n1e999\n[2]\n", [1, _, _, _]),
         ("x\nnan\nnan\n", [_, _]),
         ('x\n""\n""\n', [_, _]),
+        ("x\n5\n5\noff\n5\nhot\n", [5, 5, _, 5, _]),
         ("7", [7]),
     ],
 )
@@ -183,6 +187,14 @@ def test_a_short_row_is_padded_or_read_by_its_alignment(read, caplog):
     assert "too few cells" in caplog.text
     record = read(aligned("a,b,c\n5,2,3\n1,,6\n7,8,9\n"))
     np.testing.assert_equal(record.values, [[5, 2, 3], [1, _, 6], [7, 8, 9]])
+
+
+def test_labview_in_several_segments(read):
+    segment = "\t\nY_Unit_Label\tV\t\nX0\t{}\t\nDelta_X\t0,001000\t\n***End_of_Header***\t\t\n"
+    segment += "X_Value\tU\tComment\n" + "\t0,5\n\t0,25\n" * 10
+    record = read("LabVIEW Measurement\t\nX_Columns\tNo\n" + segment.format(0) + segment.format(7))
+    assert (record.rate, record.channels, record.units) == (1000, ("U",), ("V",))
+    assert record["U"].tolist() == [0.5, 0.25] * 20
 
 
 def test_a_channel_may_begin_long_after_the_first_lines(read):

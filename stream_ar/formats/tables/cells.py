@@ -66,14 +66,14 @@ def _read(cell: str, mark: str) -> float | None:
 
 
 def kind_of(cell: str) -> str:
-    """What a cell holds: "number", "date" (or clock time), "missing" or "text"."""
+    """What a cell holds: "number", "quantity" (with a unit), "date", "missing" or "text"."""
     if number_in(cell) is not None:
         return "number"
     if is_missing(cell):
         return "missing"
     if fields_of(cell):
         return "date"
-    return "number" if _unit_after(cell) else "text"
+    return "quantity" if _unit_after(cell) else "text"
 
 
 def _unit_after(cell: str) -> str:
@@ -91,7 +91,7 @@ def _shows_point(cell: str) -> bool:
 class Style:
     """How a column is written, judged by some of its cells."""
 
-    kind: str  # as `kind_of`
+    kind: str  # as `kind_of`, with a quantity as a "number"
     mark: str = ""  # the decimal mark, if a cell shows it
     doubt: str = ""  # a cell that reads differently with the two marks
     unit: str = ""  # written after each number
@@ -107,13 +107,16 @@ def style_of(cells: Sequence[str], missing: Iterable[str] = (), most: int = 200)
         return Style("number", ".")
     kinds = {cell: kind_of(cell) for cell in judged}
     numbers, dates, texts = (
-        [cell.strip() for cell, kind in kinds.items() if kind == wanted]
-        for wanted in ("number", "date", "text")
+        [cell.strip() for cell, kind in kinds.items() if kind in wanted]
+        for wanted in (("number", "quantity"), ("date",), ("text",))
     )
     # Counting different cells, and not all, keeps a channel that mostly says "offline".
     if len(dates) > max(len(numbers), len(texts) - 1):
         return Style("date")
-    if len(numbers) < max(1, len(texts)):
+    usual = Counter(cell for cell in cells[:: 1 + len(cells) // most] if cell).most_common(1)
+    if len(numbers) < max(1, len(texts)) and not (
+        numbers and usual and usual[0][0].strip() in numbers
+    ):
         return Style("text" if texts else "missing")
     unit = Counter(map(_unit_after, numbers)).most_common(1)[0][0]
     marks: Counter[str] = Counter()

@@ -42,8 +42,9 @@ class Channels:
         self._flags = {at: flags[place] for at, place in enumerate(self._places) if place in flags}
         if self._flags:
             notes.say("samples that are marked as filled are read as lost: a fill is no evidence")
-        if not options.channels and (texts := [n for n, w in self.ignored.items() if w == "text"]):
-            notes.say(f"columns of text are left out: {listed(texts)}")
+        others = [name for name, why in self.ignored.items() if why != "written by stream-ar"]
+        if others and not options.channels:
+            notes.say(f"left out as text, counters or times: {listed(others)}")
         self._missing = _missing_numbers(options.missing)
         self._sentinels = Sentinels(len(chosen))
 

@@ -105,7 +105,7 @@ class Moments:
 def _match(shape: str, expected: str) -> re.Match[str] | None:
     if len(shape) <= _LONGEST and "0" in shape:
         for form in _EXPECTED[expected]:
-            if found := re.fullmatch(f" *{form} *", shape, re.IGNORECASE | re.ASCII):
+            if found := re.fullmatch(f" *'?{form}'? *", shape, re.IGNORECASE | re.ASCII):
                 return found
     return None
 

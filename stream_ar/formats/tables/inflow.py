@@ -44,7 +44,9 @@ class Inflow:
             raise InputError(f"{path} is a folder; name a file")
         self._size = status.st_size if stat.S_ISREG(status.st_mode) else None
         self.rereadable = self._size is not None and self.path != "-"
-        self.compressed = self.cut = False
+        self.piped = self._size is None
+        self.compressed = False
+        self.cut = False  # whether the bytes ended, or are to end, before the writer meant them to
         self.head = b""  # what was looked at and not yet taken
         self._pieces = self._unpacked(self._raw())
 
@@ -91,15 +93,15 @@ class Inflow:
 
     def _raw(self) -> Iterator[bytes | None]:
         done, waited = 0, 0.0
-        while True:
-            if self._size is None and os.name == "posix":
+        while not self.cut:
+            if self.piped and os.name == "posix":
                 begun = time.monotonic()
                 ready = select.select([self._descriptor], [], [], PAUSE)[0]
                 waited += time.monotonic() - begun
                 if waited >= PAUSE:
                     waited = 0.0
                     yield None
-                if not ready:
+                if not ready or self.cut:
                     continue
             if not (piece := os.read(self._descriptor, _PIECE)):
                 return

@@ -9,7 +9,7 @@ _ROLES = {
     " stamp elapsed zeit uhrzeit zeitstempel temps heure horodatage tiempo hora tempo ora tijd tid"
     " czas jd mjd bjd hjd bkjd btjd xvalue",
     "date": "date dates datum fecha yyyymmdd",
-    "t": "t ts met scet sclk obt uptime clock millis micros week",
+    "t": "t ts met scet sclk obt uptime clock millis micros week tow sow",
     "year": "year yr yy yyyy jahr année annee año ano anno",
     "month": "month mo mon mm monat mois mes mese",
     "day": "day dy dd da tag jour dia día giorno",
@@ -54,6 +54,8 @@ def role_of(name: str) -> str:
     words = _words(split_unit(name)[0])
     if role := _ROLE_OF.get("".join(words)):
         return role
+    if name == "#" or words[-1:] == ["seq"]:
+        return "count"
     rest = [word for word in words if word not in _UNIT_OF and word not in _FILLERS]
     roles = {_ROLE_OF.get(word, "") for word in rest}
     if rest and roles <= {"time", "date", "t"}:

@@ -1,7 +1,7 @@
 """A table of any format as a stream of messages on its time grid."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict
 from itertools import chain
 from typing import Any
@@ -15,6 +15,7 @@ from stream_ar.formats.grid import TimeGrid
 from stream_ar.formats.tables import order
 from stream_ar.formats.tables.channels import Channels
 from stream_ar.formats.tables.detect import TimeFinder, Times
+from stream_ar.formats.tables.evidence import Evidence
 from stream_ar.formats.tables.inflow import HEAD_BYTES, PAUSE, Inflow
 from stream_ar.formats.tables.numbers import Columns, listed
 from stream_ar.formats.tables.order import Batch
@@ -40,10 +41,15 @@ class TableSource(Source):
     ) -> None:
         self._inflow, self._reader, self._options, self._notes = inflow, reader, options, notes
         self._grid: TimeGrid | None = None
+        self._stream = self._named()
         self._breaks: list[Break] = []
         self._facts: dict[str, Any] = {"rows": 0}
 
     def __iter__(self) -> Iterator[Message | None]:
+        # Not the generator itself, which a loop that is left would close before `drain`.
+        return chain(self._stream)
+
+    def _named(self) -> Iterator[Message | None]:
         with self._notes.naming():
             yield from self._messages()
 
@@ -61,10 +67,9 @@ class TableSource(Source):
         if header is None or sample is None:
             raise FormatError("it holds no samples")
         columns = Columns(header, sample, options, notes)
-        finder = TimeFinder(columns, options, notes, self._read_again)
-        times = finder.find()
-        taken = dict.fromkeys(finder.counters() if times else [], "a counter")
-        taken |= dict.fromkeys(times.places if times else [], "time")
+        evidence = Evidence(columns, options)
+        times = TimeFinder(columns, evidence, options, notes, self._read_again).find()
+        taken = evidence.bookkeeping() | dict.fromkeys(times.places, "time") if times else {}
         channels = Channels(columns, taken, options, notes)
         self._facts |= {"format": header.format, **header.facts, "ignored": channels.ignored}
         self._facts["time"] = [columns.names[place] for place in times.places] if times else []
@@ -201,7 +206,13 @@ class TableSource(Source):
             notes.warn(f"rows too far out of order, or with a wild time, dropped: {counts.late:,}")
 
     def drain(self) -> list[Message]:
-        return self._grid.flush() if self._grid and self._grid.rate else []
+        """What was taken from a pipe cannot be read again, so a stop is the end of its table."""
+        held: list[Message] = []
+        if self._inflow.piped and not self._facts.get("newest_first"):
+            self._inflow.cut = True
+            with suppress(InputError):  # too little came to be a table
+                held.extend(message for message in self._stream if message is not None)
+        return held
 
     def describe(self) -> dict[str, Any]:
         """What `inspect` adds to its report, after the file has been read."""

@@ -14,6 +14,9 @@ from stream_ar.formats.tables.splitting import SPACE, comment_in, records, split
 from stream_ar.options.table import TableOptions
 
 _COMMENT_MARKS = "#%!;/*`"
+_LABVIEW_SEGMENT = re.compile(
+    r"^(?!NaN|Inf)([A-Za-z*].*|[\t,]*)(?=\n)", re.MULTILINE
+)  # its heading
 _STATED_RATE = re.compile(
     r"\W*(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|rate|fs)\W*?(?:[(\[](k?hz)[)\]])?"
     r"[\s:=,;\"]+(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(k?hz)?[\s,;\"]*",
@@ -41,6 +44,8 @@ def read_text(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
             yield None
             continue
         text = held + piece
+        if header.format == "LabVIEW":
+            text = _LABVIEW_SEGMENT.sub("#", text)
         end = unfinished(text, layout.separator)
         held = text[end:]
         if end:

@@ -31,3 +31,9 @@ def split_unit(name: str) -> tuple[str, str]:
     """
     found = _BRACKETED.fullmatch(name) if len(name) < 256 else None
     return (found[1], found[2].strip()) if found else (name, "")
+
+
+def without_brackets(unit: str) -> str:
+    """A unit such as [m/s] without its brackets."""
+    name, inside = split_unit(unit)
+    return unit if name else inside
