@@ -11,7 +11,7 @@ from collections.abc import Callable
 import stream_ar as sar
 
 STEPS = 50_000
-GAIN = 0.5
+GAIN = 0.6
 
 
 def fly(estimate: Callable[[float], float]) -> float:
@@ -19,7 +19,7 @@ def fly(estimate: Callable[[float], float]) -> float:
     noise = random.Random(1)
     rate = previous = torque = seen = energy = 0.0
     for _ in range(STEPS):
-        rate, previous = 1.2 * rate - 0.97 * previous + torque + noise.gauss(0, 1), rate
+        rate, previous = 0.6 * rate - 0.97 * previous + torque + noise.gauss(0, 1), rate
         reading = math.nan if noise.random() < 0.4 else rate
         torque, seen = GAIN * seen, estimate(reading)  # the wheel acts one step late
         energy += rate**2

@@ -31,6 +31,20 @@ class Checked(click.ParamType):  # type: ignore[type-arg, unused-ignore]
             raise InputError(f"{flag} {value} must be {self.rule.wanted}") from None
 
 
+class Sectioned(click.Command):
+    """A command with many flags, whose help groups them by the argument that they make up."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            argument, declared, _ = (param.name or "").partition("__")
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
+                sections.setdefault(argument if declared else "options", []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title.capitalize()):
+                formatter.write_dl(records)
+
+
 def flags(
     argument: str,
     declared: type[Options],
@@ -68,8 +82,8 @@ def flags(
                 kind = {"type": Checked(rule), "multiple": isinstance(each.default, tuple)}
                 shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
                 help += "" if shown in (None, "") else f"  [default: {shown}]"
-            flag = "--" + name.replace("_", "-")
-            click.option(flag, f"{argument}__{each.name}", default=None, help=help, **kind)(
+            spelt = ("-o", "--output") if name == "output" else ("--" + name.replace("_", "-"),)
+            click.option(*spelt, f"{argument}__{each.name}", default=None, help=help, **kind)(
                 with_options
             )
         return with_options

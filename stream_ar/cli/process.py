@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import click
 
-from stream_ar.cli.arguments import flags, output_flag, plot_flag
+from stream_ar.cli.arguments import Sectioned, flags, plot_flag
 from stream_ar.cli.chain import chain_flags
 from stream_ar.cli.signals import stop_on_signals
 from stream_ar.options.base import Options
@@ -13,18 +13,16 @@ from stream_ar.options.run import OutputOptions, UpkeepOptions
 from stream_ar.options.source import SourceOptions
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("source")
-@output_flag("Write the samples here: .csv, .csv.gz, .jsonl, .npy, .parquet or .mcap.")
-@flags("outputs", OutputOptions, names={"file": None})
 @plot_flag
+@flags("outputs", OutputOptions, names={"file": "output"})
 @chain_flags
 @flags("reading", SourceOptions)
 @flags("publishing", PublishOptions)
 @flags("upkeep", UpkeepOptions)
 def process(
     source: str,
-    output: str | None,
     outputs: OutputOptions,
     plot: str | None,
     chain: list[Options],
@@ -41,8 +39,8 @@ def process(
         from stream_ar.formats.atomic import check_distinct
         from stream_ar.runtime.job import Job, execute
 
-        silent = not (output or outputs.to or outputs.alerts or plot)
-        outputs = replace(outputs, file="-" if silent else output)
+        if not (outputs.file or outputs.to or outputs.alerts or plot):
+            outputs = replace(outputs, file="-")
         job = Job(source, chain, reading, outputs, publishing, upkeep)
         pictures = []
         if plot:

@@ -2,7 +2,7 @@
 
 import click
 
-from stream_ar.cli.arguments import flags
+from stream_ar.cli.arguments import Sectioned, flags
 from stream_ar.cli.signals import stop_on_signals
 from stream_ar.errors import InputError
 from stream_ar.options.link import PublishOptions
@@ -10,7 +10,7 @@ from stream_ar.options.replay import ReplayOptions
 from stream_ar.options.source import FileOptions
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @click.argument("file")
 @click.option("--to", metavar="ADDRESS", required=True, help="Publish on this address.")
 @flags("playing", ReplayOptions)

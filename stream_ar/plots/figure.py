@@ -38,6 +38,8 @@ def check_picture(path: str | Path) -> str:
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in _FORMATS:
         raise InputError(f"the picture {path} must end in .{', .'.join(_FORMATS)}")
+    if not Path(path).parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
     return suffix
 
 

@@ -110,6 +110,7 @@ def test_metrics_count_what_went_by(recording, spawn, address, free_port):
         ("process in.csv -o nowhere/out.csv", "nowhere/out.csv"),
         ("process in.csv -o /dev/full", "No space left"),
         ("process in.csv -o out.csv --plot out.doc", "must end in"),
+        ("process in.csv -o out.csv --plot nowhere/out.png", "no folder nowhere"),
         ("process in.csv -o out.parquet --checkpoint state", "cannot carry on"),
         ("process tcp://nonsense -o out.csv", "tcp://nonsense"),
         ("replay in.csv --to tcp://127.0.0.1:1 --speed fast", "--speed fast must be"),
