@@ -150,6 +150,6 @@ def _whiten(table: Floats, model: ARModel, breaks: Sequence[int]) -> Floats:
 
 def _solve(white: Floats) -> tuple[Floats, Floats]:
     """Step 3: the last column on the others (24), and a square root of their (E'E)^-1 (25)."""
-    triangle, rank = np.linalg.qr(white, mode="r"), white.shape[1] - 1
+    triangle, rank = np.asarray(np.linalg.qr(white, mode="r")), white.shape[1] - 1
     root = np.linalg.inv(triangle[:rank, :rank]).astype(np.float64)
     return root @ triangle[:rank, rank], root

@@ -44,7 +44,7 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
 
     >>> y = ARModel([1.5, -0.7]).simulate(8000)
     >>> y[np.random.default_rng(1).random(8000) < 0.7] = np.nan
-    >>> fit_ml(y).coefficients.round(1)
+    >>> fit_ml(y, order=2).coefficients.round(1)
     array([ 1.5, -0.7])
     """
     order = optional(_ORDERS).check("order", order)

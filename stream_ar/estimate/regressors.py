@@ -73,4 +73,5 @@ def seconds_since(first: Timebase, index: int, base: Timebase, start: int, count
 def elapsed(pieces: Iterable[tuple[Timebase, int, int]]) -> Floats:
     """The seconds since the first sample, over the `pieces` of a timeline."""
     runs = list(pieces)
-    return np.concatenate([seconds_since(*runs[0][:2], *run) for run in runs])
+    first, index, _ = runs[0]
+    return np.concatenate([seconds_since(first, index, *run) for run in runs])

@@ -6,6 +6,8 @@ variance is the power of that product at frequency zero. The residual shows the 
 zero, gaps and all (Newey and West's idea).
 """
 
+from typing import Any
+
 import numpy as np
 
 from stream_ar.estimate.lattice import fast_length
@@ -14,7 +16,9 @@ from stream_ar.samples import Floats
 _NARROWEST = 48  # frequency bins
 _WIDENING = 4
 _TAPERED = 5 / 6  # the share of its bins that a parabolic taper is worth
-_DOUBT = 3.0  # a departure counts in so far as its squared z-score is above this
+# A departure counts in so far as its squared z-score is above one of these: the higher one while
+# the residual as a whole gives no reason to distrust the model.
+_DISTRUST, _TRUST = 3.0, 9.0
 _LEAST_EVIDENCE = 8.0  # independent bins; a short pulse has fewer, and keeps the model's word
 
 
@@ -31,23 +35,43 @@ def corrected_root(to_terms: Floats, columns: Floats, residual: Floats) -> Float
     left, _, right = np.linalg.svd(unit, full_matrices=False)
     axes = (left @ right if len(left) == len(right) else right).T
     noise = residual * np.sqrt((len(residual) - len(axes)) / (residual @ residual))
-    excess = [_excess(columns @ axis, noise) for axis in axes.T]
+    doubt = _TRUST if _looks_white(noise) else _DISTRUST
+    excess = [_excess(columns @ axis, noise, doubt) for axis in axes.T]
     return np.asarray(to_terms @ axes * np.sqrt(excess))
 
 
-def _excess(weights: Floats, noise: Floats) -> float:
+def _widths(count: int) -> list[int]:
+    """The bands to try on `count` samples, widest first."""
+    widths = (_NARROWEST * _WIDENING**n for n in range(16, -1, -1))
+    return [width for width in widths if 8 * width <= count]
+
+
+def _z_squared(ratio: Any, evidence: float) -> Any:
+    """How surprising it is that so many bins hold `ratio` times the power that was expected."""
+    return 2 * evidence * (ratio - 1 - np.log(ratio))
+
+
+def _looks_white(noise: Floats) -> bool:
+    """Whether no band of any width stands out by more than chance allows among so many."""
+    power = np.abs(np.fft.rfft(noise, fast_length(len(noise)))[1:]) ** 2 / len(noise)
+    for width in _widths(len(noise)):
+        bands = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
+        if _z_squared(np.maximum(bands, 1e-12), width).max() > _TRUST + 2 * np.log(len(bands)):
+            return False
+    return True
+
+
+def _excess(weights: Floats, noise: Floats, doubt: float) -> float:
     """The variance of `weights @ noise`, from a band no narrower than the evidence demands."""
     count, size = len(noise), fast_length(len(noise))
-    widths = _NARROWEST * _WIDENING ** np.arange(16)
     power = np.abs(np.fft.rfft(weights * noise, size)[1:]) ** 2  # the fit emptied bin 0
     energy, level = np.append(0, np.cumsum(weights**2)), 1.0
-    for width in widths[8 * widths <= count][::-1]:
+    for width in _widths(count):
         # The band resolves twice as many stretches of time, which count by their share of weight.
         shares = np.diff(energy[np.linspace(0, count, 2 * width + 1).astype(np.intp)])
         evidence = 0.5 * _TAPERED / (shares @ shares)
         if evidence >= _LEAST_EVIDENCE:
             taper = 1 - np.linspace(0, 1, width * size // count, endpoint=False) ** 2
             ratio = max(power[: len(taper)] @ taper / taper.sum() / level, 1e-12)
-            z_squared = 2 * evidence * (ratio - 1 - np.log(ratio))
-            level *= ratio ** (1 - (_DOUBT / max(z_squared, _DOUBT)) ** 2)
+            level *= ratio ** (1 - (doubt / max(_z_squared(ratio, evidence), doubt)) ** 2)
     return level

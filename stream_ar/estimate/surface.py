@@ -61,7 +61,8 @@ class Surface:
         for e, s in self._innovations(points):
             squares += np.einsum("nk,nk->k", e, e)
             logs += np.log(s).sum(axis=0)
-        return len(self.values) * np.log(np.maximum(squares / len(self.values), 1e-300)) + logs
+        count = len(self.values)
+        return np.asarray(count * np.log(np.maximum(squares / count, 1e-300)) + logs)
 
     def survey(self, point: Floats, restricted: bool = False) -> Place:
         """The cost and its derivatives, from the point and its neighbours run side by side.

@@ -70,7 +70,8 @@ class Regressor(RegressorOptions, Node):
             ]
             state["timebase"] = state["timebase"] or Timebase(block.start, 0, 1 / block.rate)
             state["first"] = [state["timebase"], block.start]
-        seconds = seconds_since(*state["first"], state["timebase"], block.start, len(samples))
+        first, index = state["first"]
+        seconds = seconds_since(first, index, state["timebase"], block.start, len(samples))
         out: list[Message] = []
         done, sent = 0, block.start
         while done < len(samples):

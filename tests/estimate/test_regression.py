@@ -58,6 +58,12 @@ def test_z_scores_have_unit_spread():
     assert_allclose(sar.regress(y, matrix).z.std(axis=0), 1, atol=0.12)
 
 
+def test_error_bars_stay_with_a_model_that_fits():
+    matrix = design(6000)
+    y = lose(np.column_stack([X.simulate(6000, seed) for seed in range(40)]), 0.05)
+    assert_allclose(sar.regress(y, matrix).std, sar.regress(y, matrix, X).std, rtol=0.2)
+
+
 def test_error_bars_survive_a_model_that_misses_the_signals_band():
     """An order of 1 sees white noise, where the band around the sinusoid is ten times stronger."""
     random, t = np.random.default_rng(0), np.arange(20_000)

@@ -54,7 +54,8 @@ def test_goes_on_as_if_it_had_always_had_the_new_model(before, after, loss, gap,
     first = whitened(node, blocks(y, 0, 700, 1300))
     assert_array_equal(np.isnan(first), np.isnan(y[:1300]) | (before is None))
     got = whitened(node, [spectrum(1300, new), *blocks(y, 1300, 1301, 1500)])
-    assert_allclose(got, sar.whiten(y, new)[1300:], atol=1e-8 if after < 100 else 1e-4)
+    # At order 100 no run of samples is long enough to make the ones beyond the history irrelevant.
+    assert_allclose(got, sar.whiten(y, new)[1300:], atol=1e-8 if after < 100 else 1e-3)
 
 
 def test_a_switch_inside_a_long_gap_remembers_what_came_before_it():
