@@ -215,6 +215,7 @@ def test_coarse_times_need_a_rate_and_are_then_spread(read):
 @pytest.mark.parametrize(
     ("cells", "options", "message"),
     [
+        ([1e308, -1e308, 1e308], {"time": "time"}, "no date, time or number"),
         (["noon", "dusk", "dawn"], {}, "not a known form of time"),
         ([time.isoformat() for time in TIMES], {"rate": 100}, "the rate is in Hz"),
         (np.abs(NOISE).cumsum(), {}, "no single grid.*--rate"),

@@ -28,12 +28,12 @@ class Evidence:
         self._numbers: dict[int, Floats] = {}
 
     def values(self, place: int) -> Floats:
-        """A column's first numbers, without the lost ones."""
+        """A column's first numbers, without those that are lost or too large for a clock."""
         if place not in self._numbers:
             values = np.empty(0)
             if self._columns.styles[place].kind == "number":
                 values = self._columns.numbers(self._sample, [place], quiet=True)[:, 0]
-            self._numbers[place] = values[~np.isnan(values)][: 2 * SAMPLE_ROWS]
+            self._numbers[place] = values[np.abs(values) < 2**62][: 2 * SAMPLE_ROWS]
         return self._numbers[place]
 
     def cells(self, place: int) -> list[str]:
