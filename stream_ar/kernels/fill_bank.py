@@ -114,7 +114,7 @@ class RobustBank(Bank):
         """Fill nothing until a sample comes, and restart the filter from that one."""
         self._cells[..., at.LOST] = 0
         self._cells[..., [at.WAITING, at.ADRIFT]] = 1
-        self._cells[..., at.BEFORE_JUMP] = np.nan
+        self._cells[..., [at.BEFORE_JUMP, at.OLD_MEAN]] = np.nan
 
 
 class ClassicBank(Bank):

@@ -26,6 +26,7 @@ from stream_ar.kernels.rows import padded, row
     SPREAD,  # the variance about the mean
     ROUGHNESS,  # the mean square of a step from one sample to the next
     AGE,  # measured samples behind `MEAN` and `SPREAD`
+    OLD_MEAN,  # the mean before a recent jump, or NaN
     CALIBRATION,
     LAST,  # the last sample that was believed
     GAP,  # samples since then
@@ -41,7 +42,7 @@ from stream_ar.kernels.rows import padded, row
     PULL_VARIANCE,
     UNCERTAINTY,  # the coefficients' total variance
     RECORDS,  # three track records of `RECORD_SIZE` numbers begin here
-) = range(29)
+) = range(30)
 RECORD_SIZE = 9
 NUMBERS = 56
 

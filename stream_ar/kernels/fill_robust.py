@@ -47,6 +47,7 @@ from stream_ar.kernels.fill_scale import (
     move_level,
     noise_ahead,
     rescale,
+    take_back_level,
     update_level,
     update_noise,
 )
@@ -107,6 +108,7 @@ def weigh(
         move_level(state, sample - centred, jumped, broke)
         rescale(state, sample, stride, fresh | (seen & (state[RECENT_NOISE] == 0.0)))
         abandon_rehearsals(state, broke, fresh)
+    take_back_level(state, sample, seen)
     return telling, broke, surprise
 
 

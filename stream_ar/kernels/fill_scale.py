@@ -1,5 +1,7 @@
 """The robust method's running level and noise, and the error bars that follow from them."""
 
+import numpy as np
+
 from stream_ar.kernels.compiler import step
 from stream_ar.kernels.fill_layout import (
     AGE,
@@ -10,18 +12,20 @@ from stream_ar.kernels.fill_layout import (
     LATEST_NOISE,
     MEAN,
     NOISE,
+    OLD_MEAN,
     RECENT_NOISE,
     ROUGHNESS,
     SPREAD,
     TIE_RATE,
 )
-from stream_ar.kernels.lanes import Cells, Truth, Value, larger, smaller, where
+from stream_ar.kernels.lanes import Cells, Truth, Value, is_number, larger, negate, smaller, where
 
 # One over the number of measured samples that each average remembers.
 LEVEL_RATE, SLOW_RATE, RECENT_RATE, LATEST_RATE = 1 / 1000, 1 / 500, 1 / 20, 1 / 5
 NOISE_RISE = 100.0  # the most that one squared innovation counts for, in variances
 NOISE_FALL = 10.0, 300.0  # the most that each average may exceed the next faster one by
 AGE_AFTER_JUMP = 50.0
+PROBATION = 50.0  # samples for which a new level may yet prove a passing excursion
 BAND, MISSES, CALIBRATION_RATE = 1.645**2, 0.1, 0.02  # the 90% band
 SMALLEST = 1e-290
 
@@ -83,8 +87,19 @@ def update_level(state: Cells, sample: Value, stride: Value, rate: Value, lanes:
 @step
 def move_level(state: Cells, level: Value, jumped: Truth, broke: Truth) -> None:
     """After a jump the mean moves with the signal. After any break it soon forgets the past."""
+    first = jumped & negate(is_number(state[OLD_MEAN]))
+    state[OLD_MEAN] = where(first, state[MEAN], state[OLD_MEAN])
     state[MEAN] = where(jumped, level, state[MEAN])
     state[AGE] = where(broke, smaller(state[AGE], AGE_AFTER_JUMP), state[AGE])
+
+
+@step
+def take_back_level(state: Cells, sample: Value, seen: Truth) -> None:
+    """A shock that rings down has moved the mean for nothing, and would drag every fill to it."""
+    old = where(state[AGE] < AGE_AFTER_JUMP + PROBATION, state[OLD_MEAN], np.nan)
+    returned = seen & (abs(sample - old) < 0.5 * abs(sample - state[MEAN]))
+    state[MEAN] = where(returned, old, state[MEAN])
+    state[OLD_MEAN] = where(returned, np.nan, old)
 
 
 @step
@@ -92,5 +107,8 @@ def rescale(state: Cells, sample: Value, stride: Value, lanes: Truth) -> None:
     """Start every average again from one move of the signal."""
     for index in (NOISE, RECENT_NOISE, LATEST_NOISE, SPREAD, ROUGHNESS):
         state[index] = where(lanes, stride, state[index])
-    state[MEAN] = where(lanes, sample, state[MEAN])
+    state[MEAN], state[OLD_MEAN] = (
+        where(lanes, sample, state[MEAN]),
+        where(lanes, np.nan, state[OLD_MEAN]),
+    )
     state[COUNT], state[AGE] = where(lanes, 0.0, state[COUNT]), where(lanes, 0.0, state[AGE])
