@@ -106,10 +106,11 @@ def _test_whitened(s: Cells, w: Value, limits: Cells) -> Value:
 @step
 def _test_sample(s: Cells, x: Value, w: Value, limits: Cells) -> Value:
     runs, present = part(s, RUNS, 0), is_number(x)
-    trips = where(watch_repeats(runs, x, present), STUCK, 0.0)
+    # First, so that the jump back from a stuck value is still left out.
+    trips = _test_whitened(s, w, limits) + where(s[WAIT] == 1, DUE, 0.0)
+    trips += where(watch_repeats(runs, x, present), STUCK, 0.0)
     trips += where(watch_gaps(runs, present), where(present, BACK, SILENT), 0.0)
     trips += where(watch_loss(runs, limits[RARITY]), DEGRADED, 0.0)
-    trips += _test_whitened(s, w, limits) + where(s[WAIT] == 1, DUE, 0.0)
     s[WAIT] = larger(s[WAIT] - 1, 0.0)
     return trips
 

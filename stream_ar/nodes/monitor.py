@@ -41,7 +41,7 @@ class Monitor(MonitorOptions, Node):
 
     It follows a `Whitener`. An alert's `kind` is "outlier", "burst", "noise", "dynamics", "stuck",
     "silent" or "degraded". Its `index` is the event's onset, and it comes once the kind is clear:
-    16 samples after an outlier, and some 350 into a lasting change. Its `channel` is "" if it
+    some 30 samples after an outlier, and 350 into a lasting change. Its `channel` is "" if it
     concerns the link, or several channels at once. Its `strength` is in sigmas.
 
     Gaussian noise raises about `false_alarm_rate` alerts for each measured sample of each channel,

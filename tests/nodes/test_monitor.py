@@ -124,6 +124,11 @@ def test_heavy_tails_are_learned():
     assert len(watch(w)) <= 8  # where a Gaussian limit is passed some 800 times
 
 
+def test_a_refit_to_a_stuck_value_raises_nothing_more():
+    y = scenes.scene(EVENTS["stuck at a rail for 300 samples"], np.random.default_rng(3), 3000, 16)
+    assert [alert.kind for _, alert in alerts_of(y)] == 16 * ["stuck"]
+
+
 def test_a_return_to_the_model_is_not_another_alert():
     w = white(9000)
     w[3000:5000] *= 3
