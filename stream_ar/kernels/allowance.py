@@ -1,8 +1,8 @@
 """Tells the monitor's state of new models: what it learned under the old ones now counts for less.
 
-A model's outline is its log variance, the first terms of its cepstrum, and its own error. To first
-order, a change in these is the change in the whitened signal's level and autocorrelations. They are
-scaled so that n samples can tell a change of 1 / sqrt(n) in any of them.
+A model's outline is its log variance, the first terms of its cepstrum, its own error, and its pull
+towards the mean. To first order, a change in the first two is the change in the whitened signal's
+level and autocorrelations, scaled so that n samples can tell a change of 1 / sqrt(n).
 """
 
 import math
@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from stream_ar.kernels.colour import DOUBT, LAGS, USUAL
 from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.energy import COUNT
+from stream_ar.kernels.energy import COUNT, WARM_UP
 from stream_ar.kernels.lanes import WIDTH
 from stream_ar.kernels.lookout import ADRIFT, COLOUR, ECHO, ENERGY, PAST, SETTLED, WAIT
 
 Floats = NDArray[np.float64]
 
-OUTLINE = LAGS + 2
+_ERROR, _PULL = LAGS + 1, LAGS + 2
+OUTLINE = LAGS + 3
 LEAST_ECHO, _MOST_ECHO = 4, 32
 _CROSSINGS = 30  # of its mean, before a model knows the mean
 _FAR = 1 / 32  # a model that moved this far makes the whitened past incomparable
@@ -35,7 +36,7 @@ def _draw(a: Floats, variance: float, count: float, outline: Floats) -> None:
     order = 0
     for coefficient in a:
         order += coefficient != 0
-    outline[LAGS + 1] = 2 * order / max(count, 1.0)
+    outline[_ERROR] = 2 * order / max(count, 1.0)
 
 
 @step
@@ -75,18 +76,22 @@ def allow_for_refit(
     for c in range(len(variances)):
         s, old = state[c // WIDTH, :, c % WIDTH], outlines[c]
         _draw(a[c], variances[c], counts[c], new)
+        new[_PULL] = math.log(max(_pull(a[c]), 1e-9))
         s[ECHO] = _echo(a[c])
         s[ADRIFT] = counts[c] * _pull(a[c]) < _CROSSINGS
         recoloured, misfit = 0.0, 0.0
         for lag in range(LAGS):
             recoloured += _squared_change(old, new, 1 + lag)
             misfit += 8 * s[COLOUR + USUAL + lag] ** 2
+        # An offset that the old model left shows as colour, and is in proportion to the pull.
+        recoloured += _squared_change(old, new, _PULL) * (misfit / 8) ** 2 * LAGS
         # A new colour moves the level only to second order, unless the old one fitted badly.
         moved = recoloured * (recoloured + misfit)
-        moved += _squared_change(old, new, 0) + _squared_change(old, new, LAGS + 1)
+        moved += _squared_change(old, new, 0) + _squared_change(old, new, _ERROR)
         for i in range(OUTLINE):
             old[i] = new[i]
-        s[ENERGY + COUNT] /= 1 + s[ENERGY + COUNT] * moved
+        count = s[ENERGY + COUNT] / (1 + s[ENERGY + COUNT] * moved)
+        s[ENERGY + COUNT] = count if count >= WARM_UP / 2 else 0.0
         s[COLOUR + DOUBT] += recoloured / LAGS * (1 + misfit)
         if moved > _FAR and s[WAIT] <= 0:
             s[SETTLED] = now

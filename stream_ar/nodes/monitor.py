@@ -134,6 +134,7 @@ class Monitor(MonitorOptions, Node):
             self.state["lanes"][group, :, lane],
             self.state["habits"][c],
             int(self.state["slots"][group]),
+            self._rate,
             self.false_alarm_rate,
         )
 

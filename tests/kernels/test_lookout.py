@@ -140,7 +140,8 @@ def test_an_outline_is_the_cepstrum_of_the_model():
     a = model.coefficients[None].copy()
     allowance.allow_for_refit(state, outlines, a, np.array([3.0]), np.array([600.0]), 0)
     cepstrum = np.fft.irfft(np.log(model.psd(np.linspace(0, 0.5, 513)) / 2))
-    assert outlines[0] == pytest.approx([cepstrum[0] / 2**0.5, *cepstrum[1:9], 6 / 600])
+    expected = [cepstrum[0] / 2**0.5, *cepstrum[1:9], 6 / 600, np.log(0.3)]
+    assert outlines[0] == pytest.approx(expected)
 
 
 def test_the_renewal_constants_follow_from_siegmunds_series():

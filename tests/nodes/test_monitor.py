@@ -119,6 +119,10 @@ def test_a_habit_is_soon_left_alone_and_something_larger_is_not():
     assert briefly(alert for alert in alerts if alert.index > 10_000) == [("outlier", 50_100)]
 
 
+def test_a_wrapping_counter_is_a_habit():
+    assert len(alerts_of(np.arange(40_000.0) % 256)) <= 20
+
+
 def test_heavy_tails_are_learned():
     w = np.random.default_rng(7).laplace(size=(100_000, 8))
     assert len(watch(w)) <= 8  # where a Gaussian limit is passed some 800 times
@@ -127,6 +131,13 @@ def test_heavy_tails_are_learned():
 def test_a_refit_to_a_stuck_value_raises_nothing_more():
     y = scenes.scene(EVENTS["stuck at a rail for 300 samples"], np.random.default_rng(3), 3000, 16)
     assert [alert.kind for _, alert in alerts_of(y)] == 16 * ["stuck"]
+
+
+@pytest.mark.parametrize("onset", [5000, 5200])
+def test_a_large_step_is_one_alert_while_the_model_follows_it(onset):
+    y = noise(np.random.default_rng(9), 9000, 16, loss=0.2)
+    y[onset:] += 50
+    assert len(alerts_of(y)) == 16
 
 
 def test_a_return_to_the_model_is_not_another_alert():

@@ -1,6 +1,7 @@
 """What to do when one of a channel's tests trips: wait, judge, raise an alert, learn anew."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,19 +21,20 @@ _COARSE = 0.25  # half of the samples repeat: only steps of several counts can t
 _LEAST_STRENGTH = 0.9  # of an outlier's: a weaker finding does not bear its trip out
 
 
+@dataclass
 class Channel:
     """One channel's lane of the kernel's `state`, and its habits' `record`, before slot `now`."""
 
-    def __init__(self, name: str, state: Floats, record: Floats, now: int, rate: float) -> None:
-        self._name, self._state, self._habits, self._now, self._rate = (
-            name,
-            state,
-            record,
-            now,
-            rate,
-        )
-        self._sigmas = limits_for(rate).sigmas
-        self._runs = state[look.RUNS : look.ENERGY]
+    name: str
+    state: Floats
+    record: Floats
+    now: int
+    rate: float  # Hz
+    false_alarm_rate: float
+
+    def __post_init__(self) -> None:
+        self._sigmas = limits_for(self.false_alarm_rate).sigmas
+        self._runs = self.state[look.RUNS : look.ENERGY]
 
     def attend(self, trips: int) -> list[Alert]:
         """Act on the bits of `trips`, and return the alerts that result."""
@@ -40,100 +42,99 @@ class Channel:
         if trips & look.STUCK:
             alerts += self._stuck() if self._runs[runs.FROZEN] else self._freed()
         elif trips & look.DUE:
-            alerts += self._look(self._now, last_chance=False)
+            alerts += self._look(self.now, last_chance=False)
         elif trips & (look.RISE | look.FALL | look.RECOLOURED):
             self._open(trips & -trips)
         if trips & look.SILENT:
             alerts.append(self._silent())
         elif trips & look.BACK:
-            alerts.append(Alert(self._name, BACK, self._now, 0.0, ""))
+            alerts.append(Alert(self.name, BACK, self.now, 0.0, ""))
         elif trips & look.DEGRADED:
             alerts.append(self._degraded())
         return alerts
 
     def conclude(self) -> list[Alert]:
         """Judge an open event on the evidence that there is."""
-        return self._look(self._now, last_chance=True)
+        return self._look(self.now, last_chance=True)
 
     def _open(self, cause: int) -> None:
-        self._state[look.CAUSE], self._state[look.TRIPPED] = cause, self._now
-        self._state[look.WAIT] = _FIRST_LOOK_AT_COLOUR if cause == look.RECOLOURED else _FIRST_LOOK
+        self.state[look.CAUSE], self.state[look.TRIPPED] = cause, self.now
+        self.state[look.WAIT] = _FIRST_LOOK_AT_COLOUR if cause == look.RECOLOURED else _FIRST_LOOK
 
     def _look(self, stop: int, last_chance: bool) -> list[Alert]:
-        cause, tripped, settled, echo, adrift = map(int, self._state[look.CAUSE : look.RESTLESS])
+        cause, tripped, settled, echo, adrift = map(int, self.state[look.CAUSE : look.RESTLESS])
         if not cause:
             self._settle()
             return []
-        first, waited = max(settled, self._now - look.HISTORY), self._now - tripped
+        first, waited = max(settled, self.now - look.HISTORY), self.now - tripped
         if not last_chance and 2 * self._runs[runs.REPEAT_AGE] > waited:
             verdict: Finding | int | None = waited  # it may yet prove stuck
         else:
             usual = Usual(
-                float(self._state[look.ENERGY + energy.LEVEL]),
+                self.rate,
+                float(self.state[look.ENERGY + energy.LEVEL]),
                 float(self._runs[runs.COARSENESS]),
-                self._state[look.COLOUR + colour.USUAL :][: colour.LAGS],
-                float(self._state[look.COLOUR + colour.TOTAL + colour.N]),
+                self.state[look.COLOUR + colour.USUAL :][: colour.LAGS],
+                float(self.state[look.COLOUR + colour.TOTAL + colour.N]),
                 echo,
                 bool(adrift),
             )
-            past = self._state[look.PAST :][np.arange(first, stop) % look.HISTORY]
+            past = self.state[look.PAST :][np.arange(first, stop) % look.HISTORY]
             verdict = Evidence(past, tripped - first, cause, usual).judge(
                 last_chance or waited >= 2 * HOLD
             )
         if isinstance(verdict, int):
-            self._state[look.WAIT] = min(verdict, max(_FIRST_LOOK, waited // 2))
+            self.state[look.WAIT] = min(verdict, max(_FIRST_LOOK, waited // 2))
             return []
         self._settle()
         return [] if verdict is None else self._act_on(verdict, first + verdict.onset, cause)
 
     def _act_on(self, finding: Finding, onset: int, cause: int) -> list[Alert]:
         if finding.lasting:
-            self._state[look.ENERGY : look.PAST] = 0
+            self.state[look.ENERGY : look.PAST] = 0
         elif finding.kind == "burst" or cause == look.RECOLOURED:
             self._forget_recent_colour()
         coarse = self._runs[runs.COARSENESS] > _COARSE
-        flicker = coarse and self._runs[runs.LEAP_AGE] > self._now - onset
+        flicker = coarse and self._runs[runs.LEAP_AGE] > self.now - onset
         if finding.expected or flicker or finding.strength < _LEAST_STRENGTH * self._sigmas:
             return []
-        weight = 1 + self._state[look.RESTLESS]
+        weight = 1 + self.state[look.RESTLESS]
         if not habits.is_news(
-            self._habits, finding, self._state[look.MEASURED], self._rate, weight
+            self.record, finding, self.state[look.MEASURED], self.false_alarm_rate, weight
         ):
-            self._state[look.RESTLESS] += 0.5
+            self.state[look.RESTLESS] += 0.5
             return []
-        return [Alert(self._name, finding.kind, onset, finding.strength, finding.text)]
+        return [Alert(self.name, finding.kind, onset, finding.strength, finding.text)]
 
     def _settle(self) -> None:
-        self._state[look.CAUSE], self._state[look.SETTLED] = 0, self._now
-        self._state[look.WAIT] = 0
-        self._state[look.ENERGY + energy.SUMS : look.COLOUR] = 0
+        self.state[look.CAUSE], self.state[look.SETTLED] = 0, self.now
+        self.state[look.WAIT] = 0
+        self.state[look.ENERGY + energy.SUMS : look.COLOUR] = 0
 
     def _forget_recent_colour(self) -> None:
-        self._state[look.COLOUR + colour.NEW : look.PAST] = 0
+        self.state[look.COLOUR + colour.NEW : look.PAST] = 0
 
     def _stuck(self) -> list[Alert]:
-        onset = self._now - int(self._runs[runs.REPEAT_AGE])
+        onset = self.now - int(self._runs[runs.REPEAT_AGE])
         # The jump to the stuck value is part of this event; anything earlier is another.
-        earlier = self._state[look.TRIPPED] < onset - _FIRST_LOOK
+        earlier = self.state[look.TRIPPED] < onset - _FIRST_LOOK
         alerts = self._look(onset - 1, last_chance=True) if earlier else []
         self._settle()
         value, repeats = self._runs[runs.LAST], self._runs[runs.REPEATS]
         text = f"The value is stuck at {value:.10g}: it has repeated {repeats:,.0f} times."
-        return [*alerts, Alert(self._name, "stuck", onset, self._sigmas, text)]
+        return [*alerts, Alert(self.name, "stuck", onset, self._sigmas, text)]
 
     def _freed(self) -> list[Alert]:
         self._forget_recent_colour()
         self._settle()
-        self._state[look.WAIT] = (
-            _FIRST_LOOK + 2 * self._state[look.ECHO]
-        )  # to let the jump back pass
+        self.state[look.WAIT] = _FIRST_LOOK + 2 * self.state[look.ECHO]  # to let the jump back pass
         return []
 
     def _silent(self) -> Alert:
         gap = int(self._runs[runs.GAP])
         self._runs[runs.EXCESS :] = 0
         text = f"No sample has arrived for {gap:,} slots."
-        return Alert(self._name, "silent", self._now - gap, self._sigmas, text)
+        return Alert(self.name, "silent", self.now - gap, self._sigmas, text)
 
     def _degraded(self) -> Alert:
         _, _, age, slots, lost = self._runs[runs.EXCESS :]
@@ -143,4 +144,4 @@ class Channel:
         strength = max(float(lost - usual * slots) / spread, self._sigmas)
         self._runs[runs.LOSS :] = 0
         self._runs[runs.ALLOWED] = 1
-        return Alert(self._name, "degraded", self._now - int(age), strength, text)
+        return Alert(self.name, "degraded", self.now - int(age), strength, text)

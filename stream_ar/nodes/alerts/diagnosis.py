@@ -39,6 +39,7 @@ class Finding:
 class Usual:
     """What was known of a channel when its test tripped."""
 
+    rate: float  # Hz
     level: float
     coarseness: float
     colour: Floats
@@ -80,8 +81,10 @@ class Evidence:
             return self._transient(first, last, deviance)
         if remaining > 0:
             return remaining
-        # A great change of noise is named so even if a refit has since coloured it a little.
-        coloured = self._distance(first) > max(_COLOURED, deviance / 10)
+        # A great change of noise is named so although it comes with some colour: a refit's after a
+        # rise, and after a fall the model's own small errors, which no longer drown.
+        share = 3 if self._cause == lookout.FALL else 10
+        coloured = self._distance(first) > max(_COLOURED, deviance / share)
         if self._cause == lookout.RECOLOURED or coloured or _is_shifted(self._z[first:]):
             return self._new_dynamics(len(self._z))
         return self._new_noise(first, last, deviance)
@@ -114,7 +117,8 @@ class Evidence:
         return ordinary and self._distance(last) < 2 * _CLEAR
 
     def _is_drift(self, finding: Finding) -> bool:
-        z = self._z[self._slots.searchsorted(finding.onset) : self._tripped]
+        last = len(self._z) if finding.lasting else self._tripped
+        z = self._z[self._slots.searchsorted(finding.onset) : last]
         if len(z) < LEAST_TAIL:
             return False
         offset, power = float(z.mean()), float((z**2).mean())
@@ -161,9 +165,11 @@ class Evidence:
         best = int(deviances.argmax())
         from_white, usually = ((best + 1) * (k @ k) for k in (colours[best], self._usual.colour))
         whiter = from_white < max(2 * _CLEAR, usually)
-        expected = whiter and _deviance(self._energy[last - best - 1 : last]) < 2 * _CLEAR
+        expected = bool(whiter) and _deviance(self._energy[last - best - 1 : last]) < 2 * _CLEAR
         deviance = max(float(deviances[best]) - colour.LAGS, 0.0)
-        text = _describe(backwards[: best + 1], colours[best] - self._usual.colour)
+        text = _describe(
+            backwards[: best + 1], colours[best] - self._usual.colour, self._usual.rate
+        )
         size = deviance / max(best + 1, 2 * _LEAST_CHANGE)
         onset = int(self._slots[last - length])
         return Finding("dynamics", onset, math.sqrt(deviance), text, size, True, expected)
@@ -215,7 +221,7 @@ def _is_shifted(z: Floats) -> bool:
     return bool(z.mean() ** 2 > 2 * _OFFSET * max(float((z**2).mean()), 1.0))
 
 
-def _describe(z: Floats, shift: Floats) -> str:
+def _describe(z: Floats, shift: Floats, rate: float) -> str:
     offset, power = float(z.mean()), float((z**2).mean())
     if _is_shifted(z):
         side = "above" if offset > 0 else "below"
@@ -227,7 +233,7 @@ def _describe(z: Floats, shift: Floats) -> str:
     place = int(abs(response).argmax())
     return (
         f"The dynamics changed: {'more' if response[place] > 0 else 'less'} power near "
-        f"{place / 40:.2g} cycles a sample, and prediction errors of {_times(power)}."
+        f"{_figure(rate * place / 40)} Hz, and prediction errors of {_times(power)}."
     )
 
 

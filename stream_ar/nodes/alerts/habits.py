@@ -18,6 +18,7 @@ _WHEN, _DEVIANCE, _TRANSIENTS, _CHANGES = 0, 1, 2, 4
 SIZE = 6
 
 _TRANSIENT_STEP, _CHANGE_STEP = 1.5, 2.0
+_HABITUAL = 9  # recent events, after which any size is a habit, such as a counter's wrapping
 _AFTERMATH = 512  # samples in which a far weaker event is part of the one before
 _LEAST_CHANGE = 0.1  # deviance a sample: noise up by a quarter
 
@@ -36,7 +37,8 @@ def is_news(record: Floats, finding: Finding, samples: float, rate: float, weigh
     place = _CHANGES if finding.lasting else _TRANSIENTS
     count, largest = record[place : place + 2]
     least, step = (_LEAST_CHANGE, _CHANGE_STEP) if finding.lasting else (sigmas**2, _TRANSIENT_STEP)
-    needed = min(least * step ** min(count - 1, 100), 2 * largest) if count > 1 else 0.0
+    raised = least * step ** (count - 1) if count < _HABITUAL else math.inf
+    needed = min(raised, 2 * largest) if count > 1 else 0.0
     deviance = finding.strength**2
     aftermath = elapsed < _AFTERMATH and deviance < record[_DEVIANCE] / 20
 
