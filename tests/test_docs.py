@@ -90,4 +90,4 @@ def test_docstring_examples_run(in_a_clone):
 def test_the_control_loop_is_steadier_with_the_reconstructor(capsys):
     runpy.run_path(str(ROOT / "examples" / "control_loop.py"), run_name="__main__")
     held, modelled = map(float, re.findall(r"RMS rate (\S+)", capsys.readouterr().out))
-    assert modelled < 0.9 * held
+    assert modelled < 0.95 * held

@@ -47,6 +47,7 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
 
 def check_distinct(source: str | Path | None, *outputs: str | Path | None) -> None:
     """Refuse outputs that are the input, or each other, under any name."""
+    source = "/dev/stdin" if str(source) == "-" else source  # a shell may have put a file there
     named = [path for path in (source, *outputs) if path is not None and str(path) != "-"]
     for number, path in enumerate(named):
         for earlier in named[:number]:

@@ -138,6 +138,12 @@ def test_a_port_in_use_leaves_the_old_output_alone(flag, recording, cli, address
     assert (tmp_path / "out.csv").read_text() == "precious"
 
 
+def test_the_input_is_safe_when_it_comes_through_stdin(recording, cli, tmp_path):
+    with open(tmp_path / "in.csv") as file:
+        said = cli("process", "-", "-o", "in.csv", stdin=file, fails=True).stderr
+    assert "overwrite the input" in said
+
+
 def test_a_reader_that_leaves_early_is_no_failure(recording, spawn):
     process = spawn("process", "in.csv", stdout=subprocess.PIPE)
     assert process.stdout.readline().startswith("time,c0,")
