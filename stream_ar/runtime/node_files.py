@@ -15,7 +15,7 @@ from stream_ar.errors import InputError
 from stream_ar.formats.atomic import check_distinct
 from stream_ar.formats.files import resumable
 from stream_ar.model import ARModel
-from stream_ar.options.base import Options, check_keys, choice, text
+from stream_ar.options.base import Options, check_keys, choice, text, whole
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.run import OutputOptions, UpkeepOptions
 from stream_ar.options.source import SourceOptions
@@ -30,9 +30,9 @@ def read_node_file(path: str) -> list[Job]:
     """The file's job, or one for each recording if its source is a pattern such as `*.csv`."""
     with _inside(path):
         table = _parse(path)
-        version = table.pop("version", VERSION)
-        if type(version) is not int or not 1 <= version <= VERSION:
-            raise InputError(f"version={version!r}, and this release reads version {VERSION}")
+        version = whole(1).check("version", table.pop("version", 1))
+        if version > VERSION:
+            raise InputError(f"version={version}, and this release reads up to {VERSION}; upgrade")
         (upkeep,) = _options(table, UpkeepOptions, also=("version", "source", "chain", "output"))
         with _inside("[source]"):
             section = _table(table.get("source", {}))
