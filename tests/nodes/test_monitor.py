@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -175,6 +176,14 @@ def test_an_alert_says_what_happened():
     assert alerts["ch1"].text.startswith("A burst of 40 samples held 2")
     assert alerts["ch2"].text.startswith(("The noise rose to 3.", "The noise rose to 4"))
     assert alerts["ch3"].text.startswith("The value is stuck at 0.125:")
+
+
+def test_a_change_of_dynamics_is_placed_in_hertz():
+    w = white(6000)
+    w[4000:] = sar.ARModel([0.0, -0.6], 0.64).simulate(2000)  # as strong, with a peak at rate / 4
+    (alert,) = alerts_in(sar.Monitor().push(sar.Block(w, rate=100.0, whitened=w)))
+    said = re.fullmatch(r"The dynamics changed: more power near (\d+) Hz\.", alert.text)
+    assert 20 <= int(said[1]) <= 30
 
 
 @pytest.mark.parametrize("size", [1e12, 1e200, -1.7e308])

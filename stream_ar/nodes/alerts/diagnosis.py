@@ -231,10 +231,10 @@ def _describe(z: Floats, shift: Floats, rate: float) -> str:
     # To first order, partial autocorrelations are the cosine series of the log spectrum.
     response = 2 * np.fft.rfft([0.0, *shift], 40).real
     place = int(abs(response).argmax())
-    return (
-        f"The dynamics changed: {'more' if response[place] > 0 else 'less'} power near "
-        f"{_figure(rate * place / 40)} Hz, and prediction errors of {_times(power)}."
-    )
+    side = "more" if response[place] > 0 else "less"
+    band = f"near {_figure(rate * place / 40)} Hz" if place else "at the lowest frequencies"
+    errors = "" if 0.8 < power < 1.25 else f", and prediction errors of {_times(power)}"
+    return f"The dynamics changed: {side} power {band}{errors}."
 
 
 def _times(variance_ratio: float) -> str:
