@@ -45,8 +45,6 @@ class Bank:
         self.channels, self.p, self.lag = channels, p, lag
         self.memory = aligned_zeros(*_shape(channels, p, lag))
         self._wide = self.memory.ndim == 3
-        # As (groups, lanes, cells), so that one channel's numbers broadcast to all.
-        self._cells = self.memory.reshape(*self.memory.shape[:2], -1).swapaxes(1, 2)
         self._cells[..., at.MAX_GAP] = math.inf if max_gap is None else max_gap
 
     def run(self, y: Floats, out: Filled, clock: int) -> None:
@@ -79,6 +77,11 @@ class Bank:
         variances, means = self._by_channel(self._cells[..., [at.NOISE, at.MEAN]]).T
         return self._by_channel(self._row(at.A)), variances, means
 
+    @property
+    def _cells(self) -> Floats:
+        """The memory as (groups, lanes, cells), so that one channel's numbers broadcast to all."""
+        return self.memory.reshape(*self.memory.shape[:2], -1).swapaxes(1, 2)
+
     def _by_channel(self, cells: Floats) -> Floats:
         groups, lanes, count = cells.shape
         return cells.reshape(groups * lanes, count)[: self.channels]
@@ -107,14 +110,14 @@ class RobustBank(Bank):
         self._cells[..., at.GROWTH] = 1 / forgetting
         self._cells[..., at.ALARM] = change_alarm(p, forgetting)
         self._cells[..., at.CEILING] = WIND_UP * np.sum(root**2)
-        self._cells[..., [at.CALIBRATION, at.TIE_ODDS]] = 1
+        self._cells[..., at.TIE_ODDS] = 1
         self.forget_samples()
 
     def forget_samples(self) -> None:
         """Fill nothing until a sample comes, and restart the filter from that one."""
         self._cells[..., at.LOST] = 0
         self._cells[..., [at.WAITING, at.ADRIFT]] = 1
-        self._cells[..., [at.BEFORE_JUMP, at.OLD_MEAN]] = np.nan
+        self._cells[..., at.OLD_MEAN] = np.nan
 
 
 class ClassicBank(Bank):

@@ -87,7 +87,7 @@ def classic_sample(
     state: Cells, sample: Value, learning: bool, head: int, lag: int, p: int
 ) -> tuple[Value, Truth, Value]:
     """Take one sample. Returns the one `lag` before it, whether it is a fill, and its variance."""
-    seen = is_number(sample)
+    seen = abs(sample) < OVERFLOW
     hidden = where(seen, 0.0, 1.0)
     F = predict_variance(state, p)
     predicted = dot(vector(state, A, p), vector(state, X, p), p)
@@ -101,7 +101,7 @@ def classic_sample(
         update_noise(state, e, gain, seen)
     advance(state, newest, e, F, gain, hidden, p)
 
-    filled = within_max_gap(state, negate(seen), head, lag, p)
+    filled = within_max_gap(state, negate(is_number(sample)), head, lag, p)
     if learning and any_lane(negate(size < OVERFLOW)):
         start_again(state, negate(size < OVERFLOW), lag, p)
         filled &= size < OVERFLOW

@@ -1,15 +1,11 @@
 """What the robust method does when a sample, or its own forecast, is not to be believed."""
 
-import numpy as np
-
 from stream_ar.kernels.compiler import step
 from stream_ar.kernels.fill_layout import (
     ADRIFT,
-    BEFORE_JUMP,
     COUNT,
     DOUBTS,
     GAP,
-    LAST,
     MISFITS,
     NOISE,
     RECENT_NOISE,
@@ -30,7 +26,6 @@ from stream_ar.kernels.rows import clear, row
 LARGEST = 1e140  # squares of anything larger would overflow
 CORRUPT = 1e7  # a squared error, in variances of the whole signal
 JUMP = 250.0  # a squared innovation, in variances
-RETURN = 0.25  # the share of a jump that may remain, for it to have been a spike
 STUCK_ODDS = 1e-6
 DRIFT = 4.0
 LARGEST_F = 1e12  # beyond it, subtracting covariances leaves only rounding
@@ -85,14 +80,9 @@ def is_stuck(state: Cells) -> Truth:
 
 
 @step
-def check_jump(state: Cells, sample: Value, surprise: Value, seen: Truth, able: Truth) -> Truth:
+def is_jump(state: Cells, surprise: Value) -> Truth:
     """A level step, a sign flip or a spike, which no model should learn or smooth across."""
-    away = surprise > JUMP * larger(state[RECENT_NOISE], state[NOISE])
-    # The way back from a spike is a jump too, however unsure the first one has left the filter.
-    back = abs(sample - state[BEFORE_JUMP]) < RETURN * abs(state[LAST] - state[BEFORE_JUMP])
-    left = where(able & away & negate(back), state[LAST], np.nan)
-    state[BEFORE_JUMP] = where(seen, left, state[BEFORE_JUMP])
-    return seen & able & (away | back)
+    return surprise > JUMP * larger(state[RECENT_NOISE], state[NOISE])
 
 
 @step

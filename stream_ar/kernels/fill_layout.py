@@ -27,7 +27,6 @@ from stream_ar.kernels.rows import padded, row
     ROUGHNESS,  # the mean square of a step from one sample to the next
     AGE,  # measured samples behind `MEAN` and `SPREAD`
     OLD_MEAN,  # the mean before a recent jump, or NaN
-    CALIBRATION,
     LAST,  # the last sample that was believed
     GAP,  # samples since then
     # Its guards.
@@ -35,14 +34,13 @@ from stream_ar.kernels.rows import padded, row
     ADRIFT,
     SUSPECT,
     DOUBTS,
-    BEFORE_JUMP,  # the level that the last sample jumped from, or NaN
     TIE_RATE,
     TIE_ODDS,
     MISFITS,
     PULL_VARIANCE,
     UNCERTAINTY,  # the coefficients' total variance
     RECORDS,  # three track records of `RECORD_SIZE` numbers begin here
-) = range(30)
+) = range(28)
 RECORD_SIZE = 9
 NUMBERS = 56
 

@@ -12,17 +12,16 @@ from stream_ar.kernels.fill_filter import (
 from stream_ar.kernels.fill_guards import (
     believe,
     check_adrift,
-    check_jump,
     count_misfits,
     count_ties,
     has_new_scale,
+    is_jump,
     is_stuck,
     range_variance,
     restart_filter,
 )
 from stream_ar.kernels.fill_layout import (
     ADRIFT,
-    CALIBRATION,
     CHANGE,
     FILLED,
     GAP,
@@ -42,7 +41,6 @@ from stream_ar.kernels.fill_layout import (
 from stream_ar.kernels.fill_learning import adopt_change, advance_derivative, predict, update_model
 from stream_ar.kernels.fill_scale import (
     SMALLEST,
-    calibrate,
     count_sample,
     move_level,
     noise_ahead,
@@ -74,7 +72,7 @@ from stream_ar.kernels.lanes import (
 from stream_ar.kernels.rows import clear
 
 # A smoother leans on the model more than a forecast does, so the model's faults show more.
-SMOOTHER_MARGIN = 1.15
+SMOOTHER_MARGIN = 1.25
 
 
 @step
@@ -99,16 +97,16 @@ def weigh(
     count_ties(state, moved, seen)
     fresh = has_new_scale(state, moved)
     surprise = e * e / (F + U / (state[RECENT_NOISE] + SMALLEST))
-    jumped = check_jump(state, sample, surprise, seen, negate(fresh | adrift))
+    returned = take_back_level(state, sample, seen)
+    jumped = seen & is_jump(state, surprise) & negate(fresh | adrift | returned)
     count_misfits(state, move, jumped, moved, fresh)
-    broke = seen & (fresh | adrift | jumped)
+    broke = seen & (fresh | adrift | jumped | returned)
     telling = seen & negate(fresh | is_stuck(state)) & (state[RECENT_NOISE] > 0.0)
 
     if any_lane(broke):
         move_level(state, sample - centred, jumped, broke)
         rescale(state, sample, stride, fresh | (seen & (state[RECENT_NOISE] == 0.0)))
         abandon_rehearsals(state, broke, fresh)
-    take_back_level(state, sample, seen)
     return telling, broke, surprise
 
 
@@ -146,7 +144,7 @@ def choose_fill(
     # A share too small to matter, unlike 0, leaves the fill's variance open to refinement.
     share = where(holding, 0.0, trust_now(state, forecast, variance) + 1e-100)
     withheld, rounding = where(holding, 0.0, (1.0 - share) * forecast), 1e-16 * state[LAST]
-    variance = where(adrift, range_variance(state), variance * state[CALIBRATION])
+    variance = where(adrift, range_variance(state), variance)
     value = state[LAST] + where(holding, 0.0, share * forecast)
     return value, variance + withheld * withheld + rounding * rounding, share
 
@@ -202,9 +200,8 @@ def robust_sample(
         score(state, 0, forecast, move, learn)
         close_draw(record(state, 0))
         if lag:
-            unit = SMOOTHER_MARGIN * state[CALIBRATION] * (0.9 * noise + 0.1 * surprise)
+            unit = SMOOTHER_MARGIN * (0.9 * noise + 0.1 * surprise)
             close_gap(state, move, unit, seen, broke, head, lag, p)
-        calibrate(state, e, variance, telling & negate(adrift))
         update_averages(state, sample, move, surprise, telling, adrift, broke)
     else:
         clear(vector(state, CHANGE, p), negate(seen), p)

@@ -1,11 +1,10 @@
-"""The robust method's running level and noise, and the error bars that follow from them."""
+"""The robust method's running level and noise, on which its error bars rest."""
 
 import numpy as np
 
 from stream_ar.kernels.compiler import step
 from stream_ar.kernels.fill_layout import (
     AGE,
-    CALIBRATION,
     COUNT,
     GAP,
     LAST,
@@ -26,7 +25,6 @@ NOISE_RISE = 100.0  # the most that one squared innovation counts for, in varian
 NOISE_FALL = 10.0, 300.0  # the most that each average may exceed the next faster one by
 AGE_AFTER_JUMP = 50.0
 PROBATION = 50.0  # samples for which a new level may yet prove a passing excursion
-BAND, MISSES, CALIBRATION_RATE = 1.645**2, 0.1, 0.02  # the 90% band
 SMALLEST = 1e-290
 
 
@@ -35,15 +33,6 @@ def noise_ahead(state: Cells) -> Value:
     """The innovation variance to expect over this gap: the longer, the nearer the usual one."""
     now = 0.4 * state[RECENT_NOISE] + 0.6 * state[LATEST_NOISE]
     return now + (state[NOISE] - now) * 0.8 * state[GAP] / (state[GAP] + 5.0)
-
-
-@step
-def calibrate(state: Cells, e: Value, variance: Value, lanes: Truth) -> None:
-    """Steer the band to hold nine measured samples in ten, whatever the innovations' law."""
-    missed = where(e * e > BAND * variance * state[CALIBRATION], 1.0, 0.0)
-    steered = state[CALIBRATION] * (1.0 + where(lanes, CALIBRATION_RATE * (missed - MISSES), 0.0))
-    # A signal that mostly rests would narrow it to nothing, and then miss every move in a gap.
-    state[CALIBRATION] = smaller(larger(steered, 0.5), 100.0)
 
 
 @step
@@ -94,12 +83,13 @@ def move_level(state: Cells, level: Value, jumped: Truth, broke: Truth) -> None:
 
 
 @step
-def take_back_level(state: Cells, sample: Value, seen: Truth) -> None:
-    """A shock that rings down has moved the mean for nothing, and would drag every fill to it."""
+def take_back_level(state: Cells, sample: Value, seen: Truth) -> Truth:
+    """Whether a jump has proved a spike or a shock, whose peak would drag every fill to it."""
     old = where(state[AGE] < AGE_AFTER_JUMP + PROBATION, state[OLD_MEAN], np.nan)
     returned = seen & (abs(sample - old) < 0.5 * abs(sample - state[MEAN]))
     state[MEAN] = where(returned, old, state[MEAN])
     state[OLD_MEAN] = where(returned, np.nan, old)
+    return returned
 
 
 @step

@@ -69,6 +69,9 @@ class Reconstructor(ReconstructorOptions, Node):
             check_stationary(self.model)
         self._single: tuple[Any, ...] = ()  # what `step` hands the kernel, once it has been called
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_single": ()}  # a memoryview cannot be copied
+
     @property
     def models(self) -> tuple[ARModel, ...]:
         """Each channel's model as of now; none before the first sample.
@@ -76,7 +79,7 @@ class Reconstructor(ReconstructorOptions, Node):
         A learnt model may have a pole on or just outside the unit circle, as a trend needs.
         """
         if self.model is not None or not self._channels:
-            return (self.model,) * len(self._channels) if self.model else ()
+            return () if self.model is None else (self.model,) * len(self._channels)
         return tuple(map(ARModel, *self._bank.models()))
 
     @overload
@@ -97,7 +100,7 @@ class Reconstructor(ReconstructorOptions, Node):
         if not (self._single and isinstance(value, float)):
             return self._step_checked(value)
         kernel, memory, y, values, std, filled, sample, result, origin, p = self._single
-        sample[0] = value if value - value == 0 else math.nan
+        sample[0] = value if math.isfinite(value) else math.nan
         index, lag = self._next, self.lag
         kernel(0, 1, memory, y, values, std, filled, index - origin, p, lag)
         self._next = index + 1
@@ -142,6 +145,8 @@ class Reconstructor(ReconstructorOptions, Node):
             out = self.on_flush()
             self._bank.forget_samples()
             return [*out, message]
+        if not self.lag:
+            return [message]
         state, size = self.state, _size_of(message)
         state["held"].append([self._next, size, message])
         state["held_bytes"] += size
