@@ -28,6 +28,7 @@ _STARVED = 220  # stretches, below which the likelihood is worth its time
 _ROUGH = 1e-2  # of -2 log L: close enough to compare minima
 _BEYOND = 3  # orders past the best so far: room for a new peak, and one more
 _FREQUENCIES, _RADIUS = 48, 0.96  # where a peak is tried, and how sharp: their widths overlap
+_CHANCE = 2 * math.log(_FREQUENCIES)  # what the best of that many false peaks gains in sparse data
 _MOVABLE, _FOLLOWED, _HOPS = 3, 3, 4  # peaks tried, the starts followed, and times over
 
 
@@ -36,8 +37,9 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
 
     `y` is (n,), or (n, c) for a tuple of models. Unlike `burg`, this needs no unbroken stretches,
     and works with as little as one sample in a thousand. With no `order`, it is the one up to
-    `max_order` at which -2 log L + 3p is least. The mean is fitted too, and the coefficients allow
-    for its uncertainty, as in restricted maximum likelihood.
+    `max_order` at which -2 log L + 3p is least; on a sparse record, the lowest that comes within 8
+    of that. The mean is fitted too, and the coefficients allow for its uncertainty, as in
+    restricted maximum likelihood.
 
     The likelihood is the Kalman filter's, or for sparse records the finite-interval one, ARFIL
     (Broersen, de Waele and Bos 2004). The same data always give the same model.
@@ -106,7 +108,13 @@ class _Search:
 
     def select(self, highest: int) -> Floats:
         """The minimum of the order that GIC prefers."""
-        return _preferred(self._climb(highest, 0)).point
+        places = self._climb(highest, 0)
+        if self.surface.method == "kalman":
+            return _preferred(places).point
+        # ARFIL looks further back at higher orders, which flatters them: score all at the highest.
+        padded = [np.insert(at.point, -1, np.zeros(highest - at.order)) for at in places]
+        criterion = self.surface.costs(np.array(padded)) + _PENALTY * np.arange(highest + 1)
+        return places[int(np.argmax(criterion <= criterion.min() + _CHANCE))].point
 
     def _climb(self, highest: int, wanted: int) -> list[Place]:
         """The minimum of each order, from the order below and then from the order above.

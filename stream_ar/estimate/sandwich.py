@@ -25,8 +25,8 @@ _LEAST_EVIDENCE = 8.0  # independent bins; a short pulse has fewer, and keeps th
 def corrected_root(to_terms: Floats, columns: Floats, residual: Floats) -> Floats:
     """A square root of the terms' covariance, over the whitened noise's variance.
 
-    `residual` is that of a fit on the orthonormal whitened `columns`. `to_terms` turns that fit into
-    the terms, and is itself the answer if the residual is white.
+    `residual` is that of a fit on the orthonormal whitened `columns`. `to_terms` turns that fit
+    into the terms, and is itself the answer if the residual is white.
     """
     if not (to_terms.size and residual.any()):
         return to_terms

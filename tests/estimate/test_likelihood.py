@@ -93,6 +93,12 @@ def test_sparse_records_leave_their_false_minima():
         assert deviance(y, sar.fit_ml(y, order=5)) < deviance(y, PROCESS) + 1
 
 
+@pytest.mark.parametrize("seed", [9, 36])
+def test_a_sparse_record_does_not_favour_higher_orders(seed):
+    """In these draws, ARFIL's own longer memory at order 6 gains more than the penalty."""
+    assert sar.fit_ml(draw(10_000, 0.1, seed), max_order=6).order == 5
+
+
 def test_a_long_sparse_record_is_scouted_on_a_part():
     y = lose(X.simulate(700_000), 0.97)
     assert_allclose(sar.fit_ml(y, order=2).coefficients, X.coefficients, atol=0.02)
