@@ -88,7 +88,8 @@ def refine(
         if not any_lane(state[REACH] >= age):
             break
         fill = earlier(state, head, age, lag, p)
-        if not any_lane(fill[WEIGHT] > 0.0):
+        live = (fill[WEIGHT] > 0.0) & (state[REACH] >= age)
+        if not any_lane(live):
             continue
         cross = part(fill, SLOT_NUMBERS, 0)
         c = dot(cross, a, p)
@@ -98,7 +99,6 @@ def refine(
             derivative = row(cross, 1, p)
             add(derivative, derivative, -c * gain, vector(state, PSI, p), p)
             correction += dot(derivative, vector(state, CHANGE, p), p)
-        live = fill[WEIGHT] > 0.0
         fill[VALUE] += where(live, fill[WEIGHT] * correction, 0.0)
         fill[VARIANCE] -= where(live, c * c * gain, 0.0)
     # After p known samples in a row the state is exact, and hides nothing more about the past.

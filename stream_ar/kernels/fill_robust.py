@@ -144,9 +144,10 @@ def choose_fill(
     # A share too small to matter, unlike 0, leaves the fill's variance open to refinement.
     share = where(holding, 0.0, trust_now(state, forecast, variance) + 1e-100)
     withheld, rounding = where(holding, 0.0, (1.0 - share) * forecast), 1e-16 * state[LAST]
-    variance = where(adrift, range_variance(state), variance)
+    variance, widest = variance + withheld * withheld, range_variance(state)
+    variance = where(adrift | ((state[GAP] > 0.0) & (variance > widest)), widest, variance)
     value = state[LAST] + where(holding, 0.0, share * forecast)
-    return value, variance + withheld * withheld + rounding * rounding, share
+    return value, variance + rounding * rounding, share
 
 
 @step

@@ -129,6 +129,17 @@ def test_a_dead_channel_beside_live_ones():
     assert np.isfinite(values[:, 2:]).all()
 
 
+def test_refined_fills_do_not_depend_on_the_neighbours_losses():
+    y = np.column_stack([lose(X, loss) for loss in (0.1, 0.5, 0.9)])
+    together, alone = sar.reconstruct(y, lag=30), sar.reconstruct(y[:, 0], lag=30)
+    np.testing.assert_allclose(together.values[:, 0], alone.values, atol=1e-8)
+
+
+def test_error_bars_in_an_outage_stay_near_the_signals_range(data):
+    record = sar.read(data / "tables" / "opssat_quaternions.csv")  # all within [-1, 1]
+    assert np.nanmax(sar.reconstruct(record.values).std) < 3
+
+
 def test_it_does_not_drift_in_two_months_at_one_hertz():
     x, node = ar2(250_000) + 1e3, sar.Reconstructor()
     y, figures = lose(x), []
