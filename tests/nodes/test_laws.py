@@ -21,7 +21,7 @@ NODES = {
     "fixed whitener": lambda: sar.Whitener(model=MODEL),
     "following whitener": lambda: sar.Pipeline([sar.BurgSpectrum(every=190), sar.Whitener()]),
     "monitor": lambda: sar.Pipeline([sar.Whitener(model=MODEL), sar.Monitor()]),
-    "regressor": lambda: sar.Regressor(frequencies=[3.0]),
+    "regressor": lambda: sar.Regressor(frequencies=[3.0], trend=1),
     "whole chain": lambda: sar.Pipeline(
         [sar.Reconstructor(lag=4), sar.BurgSpectrum(), sar.Whitener(), sar.Monitor()]
     ),
