@@ -117,7 +117,7 @@ def _two_threads() -> Comparison:
         with threads(count):
             push()
 
-    two, one = best_times(lambda: on(2), lambda: on(1))
+    two, one = best_times(lambda: on(2), lambda: on(1), repeats=15)
     work = f"default reconstructor, {MANY} channels, two threads"
     return Comparison(work, "one thread", two / size, one / size, "a sample", 1.6)
 
