@@ -117,8 +117,11 @@ def _two_threads() -> Comparison:
         with threads(count):
             push()
 
-    two, one = best_times(lambda: on(2), lambda: on(1), repeats=15)
-    work = f"default reconstructor, {MANY} channels, two threads"
+    # On a shared host each core's speed varies twofold, and one is at its best far more often than
+    # two are at once. So this row compares medians of alternating runs, not the best of each.
+    pairs = [best_times(lambda: on(2), lambda: on(1), repeats=1) for _ in range(15)]
+    two, one = np.median(pairs, axis=0).tolist()
+    work = f"default reconstructor, {MANY} channels, two threads (medians)"
     return Comparison(work, "one thread", two / size, one / size, "a sample", 1.6)
 
 
