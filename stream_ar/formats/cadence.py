@@ -34,6 +34,11 @@ def find_cadence(times: Floats, expected: float | None = None) -> Cadence | None
     intervals = np.diff(times)
     if not len(intervals):
         return None
+    if rounded := through_rounding(times):
+        # Intervals of one and two ticks may as well show a loss, unless most are two.
+        likely = rounded.step > 1.55 * _resolution(intervals)
+        if abs(rounded.step / expected - 1) < 0.02 if expected else likely:
+            return rounded
     for step in _candidates(intervals, expected):
         steps = np.rint(intervals / step)
         near = (np.abs(intervals / step - steps) < _NEAR) & (steps > 0)
@@ -73,6 +78,52 @@ def _fit(times: Floats, steps: Floats, joined: Flags) -> Cadence:
     residuals = y - step * x
     spread = math.sqrt(residuals @ residuals / max(1, len(times) - len(sizes) - 1))
     return Cadence(step, spread / math.sqrt(x @ x), -float(residuals[0]), spread / step)
+
+
+def _resolution(intervals: Floats) -> float:
+    """The shortest interval's distance from the next longer one, or 0 if there is none."""
+    longer = intervals[intervals > 1.001 * intervals.min()]
+    return float(longer.min() - intervals.min()) if len(longer) else 0.0
+
+
+def through_rounding(times: Floats) -> Cadence | None:
+    """The grid of distinct times that are written coarsely, as 256 Hz is in whole milliseconds.
+
+    Most intervals are then 4 ms, and those of 3 ms would pass for changes of phase.
+    """
+    intervals = np.diff(times)
+    if len(intervals) < 32 or not (tick := _resolution(intervals)):
+        return None
+    ticks = intervals / tick
+    least = float(ticks.min())
+    single = ticks < least + 1.1
+    longer = int((ticks[single] > least + 0.5).sum())
+    if min(longer, single.sum() - longer) < 3 or abs(least - round(least)) > 0.05:
+        return None
+    if single.mean() < 0.7:  # among many gaps, some line or other would fit
+        return None
+    steps = np.where(single, 1, np.rint(ticks / ticks[single].mean()))
+    found = _fit(times, steps, steps <= _LONG)
+    return found if found.spread * found.step < 0.37 * tick else None
+
+
+def wanders(phases: Floats) -> bool:
+    """Whether phases, in steps, add up their small errors, as those of a loop that sleeps do.
+
+    Jitter, rounding and one jump all stay within about the largest single move.
+    """
+    moves = np.abs(np.diff(phases))
+    if len(moves) < 12 or np.ptp(phases) < max(0.3, 2.5 * moves.max()):
+        return False
+    return bool(np.quantile(moves, 0.99) < 0.35 and np.median(moves) > 0.002)
+
+
+def phases_of(times: Floats, step: float) -> Floats:
+    """How far the times have strayed from a grid, in steps, if each interval is whole steps."""
+    intervals = np.diff(distinct_times(times)) / step
+    intervals = intervals[intervals < _LONG]
+    errors = intervals - np.rint(intervals)
+    return np.cumsum(errors - errors.mean()) if len(errors) else errors
 
 
 def _period(times: Floats) -> float | None:

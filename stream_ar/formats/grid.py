@@ -16,6 +16,7 @@ from stream_ar.formats.cadence import find_cadence, tidy
 from stream_ar.formats.laying import (
     NEARBY,
     WITNESSES,
+    aim,
     choose_step,
     earliest,
     fine_enough,
@@ -174,7 +175,9 @@ class TimeGrid:
     def _take_run(self, times: NDArray[Any], rows: Floats) -> int:
         """Take the leading rows that simply follow on, all at once, and return how many."""
         tracker, top = self._tracker, self._window.top
-        if tracker is None or self._suspects or len(times) < NEARBY or self._last > top:
+        if tracker is None or tracker.loose or self._suspects:
+            return 0
+        if len(times) < NEARBY or self._last > top:
             return 0
         positions = tracker.position(times[: tracker.until_fit]).clip(-_LARGEST, _LARGEST)
         steps = np.floor(positions + 0.5)
@@ -292,15 +295,15 @@ class TimeGrid:
         self._send()
         time = suspects[0][0]
         assert self._timebase
-        before = replace(self._timebase, index=0, fraction=tracker.fraction(window.next - 1))
-        after = replace(before, origin=time, fraction=0.0)
+        after = replace(self._timebase, index=0, origin=time, fraction=0.0)
+        before = self._timebase.text(window.next - 1)
         moved = "went back" if self._slot(time) < window.next else "leapt"
-        reason = f"the clock {moved} from {before.text(0)} to {after.text(0)}"
+        reason = f"the clock {moved} from {before} to {after.text(0)}"
         self._out.append(Break(window.next, reason))
         self.counts.breaks += 1
         window.forget()
         self._changes.clear()
-        self._tracker = Tracker(time, window.next, tracker.nominal, tracker.step, tracker.rigid)
+        self._tracker = tracker.restarted(time, window.next)
         self._announce(window.next, 0.0)
         self._last = window.next - 1
         for time, row in suspects:
@@ -327,11 +330,7 @@ class TimeGrid:
         rigid = not self.regular or self.clock.kind in ("count", "month")
         tracker = self._tracker = Tracker(origin, self.index, step, step, rigid)
         if cadence and not rigid and len(first) >= NEARBY:
-            if stated and abs(cadence.step - step) > 4 * cadence.error + 1e-12 * step:
-                tracker.step = cadence.step
-            if origin - times[0] == first.min():
-                tracker.zero = cadence.phase
-            tracker.spread, tracker.trusted = cadence.spread, min(len(first), 128)
+            aim(tracker, cadence, first - (origin - times[0]), stated)
         self._announce(self.index, neatest_start(tracker, len(first)))
         rows, self._early = np.array([row for _, row in self._early]), []
         self._take_all(ticks, rows)

@@ -8,7 +8,14 @@ import numpy as np
 
 from stream_ar import limits
 from stream_ar.errors import InputError
-from stream_ar.formats.cadence import Cadence, distinct_times, simplest_step, tidy
+from stream_ar.formats.cadence import (
+    Cadence,
+    distinct_times,
+    phases_of,
+    simplest_step,
+    tidy,
+    wanders,
+)
 from stream_ar.formats.tracking import Tracker
 from stream_ar.samples import Floats
 from stream_ar.timebase import DAY, Clock
@@ -57,6 +64,18 @@ def earliest(times: list[Any], step: float, depth: int) -> Any:
     # come from a clock that was reset.
     slots = [round((time - times[0]) / step) for time in times[:depth]]
     return min(near) if len(set(slots)) > len(slots) - WITNESSES else times[0]
+
+
+def aim(tracker: Tracker, cadence: Cadence, times: Floats, stated: bool) -> None:
+    """Start the line from the grid of the first times, which count from its origin."""
+    if wanders(phases_of(times, cadence.step)):
+        tracker.loose, tracker.step = True, cadence.step
+        return
+    if stated and abs(cadence.step - tracker.step) > 4 * cadence.error + 1e-12 * tracker.step:
+        tracker.step = cadence.step
+    if not times.min():
+        tracker.zero = cadence.phase
+    tracker.spread, tracker.trusted = cadence.spread, min(len(times), 128)
 
 
 def neatest_start(tracker: Tracker, samples: int) -> float:

@@ -13,6 +13,8 @@ _POINTS = 512  # the latest samples, through which the line is fitted
 _SOON, _CALM = 128, 1024  # samples between fits: at most, and while the times are exact
 _SETTLED = 16  # samples before the jitter is known
 _CHANCE = 0.25  # residuals that spread this much, of 0.289 for chance, say nothing about drift
+_PULL = 0.7  # the share of its residual by which a sample moves a loose line
+_SLACK = 0.2  # steps that a loose line may move before the output's times follow
 _DRIFT = 0.1  # how far the step may stray from the nominal one
 
 
@@ -22,7 +24,8 @@ class Tracker:
 
     It is fitted anew after fixed numbers of samples, so it does not depend on their batching. When
     the sampling jumps to another phase, the line stays and `bias` follows, so that jitter about a
-    slot's edge does not crowd some slots and empty others. A `rigid` line never moves.
+    slot's edge does not crowd some slots and empty others. A `rigid` line never moves. A
+    `loose` one moves with every sample, for a clock whose errors add up.
     """
 
     origin: Any
@@ -30,6 +33,7 @@ class Tracker:
     nominal: float
     step: float
     rigid: bool = False
+    loose: bool = False
     zero: float = 0.0
     bias: float = 0.0
     spread: float = 0.0  # the jitter, in steps
@@ -39,6 +43,10 @@ class Tracker:
     until_fit: int = 2
     slots: list[int] = field(default_factory=list)
     elapsed: list[float] = field(default_factory=list)
+
+    def restarted(self, origin: Any, base: int) -> "Tracker":
+        """The same clock after a break."""
+        return Tracker(origin, base, self.nominal, self.step, self.rigid, self.loose)
 
     def position(self, times: Any) -> Any:
         """Where times fall, in steps from slot `base`, allowing for the present phase."""
@@ -52,6 +60,12 @@ class Tracker:
         """Learn from a sample. Returns its slot, and how many steps after that slot it lies."""
         position = self.position(time)
         steps = math.floor(position + 0.5)
+        if abs(position - steps) > self.reach and self._has_crept(position - steps):
+            self.loose, self.until_fit = True, 1
+        if self.loose:
+            self.zero += _PULL * (position - steps) * self.step
+            self._count(1)
+            return self.base + steps, (1 - _PULL) * (position - steps)
         position += self.bias
         if abs(position - self.bias - steps) > self.reach:
             steps = math.floor(position + 0.5)
@@ -61,6 +75,14 @@ class Tracker:
             self.elapsed.append((time - self.origin) - self.bias * self.step)
         self._count(1)
         return self.base + steps, position - steps
+
+    def _has_crept(self, residual: float) -> bool:
+        """Whether the samples came this far from the line by small moves, and not by a jump."""
+        slots, elapsed = np.array(self.slots[-_SETTLED:]), np.array(self.elapsed[-_SETTLED:])
+        residuals = np.append((elapsed - self.zero) / self.step - slots, residual)
+        moves = np.abs(np.diff(residuals))
+        restless = len(moves) == _SETTLED and np.median(moves) > 0.004
+        return bool(restless and moves[-1] < self.reach / 2)
 
     def follow(self, times: NDArray[Any], slots: NDArray[np.int64]) -> None:
         """Learn from at most `until_fit` samples, all within reach of their slots."""
@@ -77,7 +99,9 @@ class Tracker:
         """Move the line to the latest samples."""
         del self.slots[:-_POINTS], self.elapsed[:-_POINTS]
         self.until_fit = _CALM if self.rigid else min(_SOON, max(2, self.seen // 4))
-        if len(self.slots) < 2 or self.seen < self.trusted:
+        if self.loose:
+            self.until_fit = 1
+        if self.loose or len(self.slots) < 2 or self.seen < self.trusted:
             return
         slots = np.array(self.slots, np.float64)
         late: Floats = (np.array(self.elapsed) - self.zero) / self.step - slots
@@ -94,7 +118,9 @@ class Tracker:
             self.step = step
         self.spread = spread
         if len(slots) >= _SETTLED:
-            self.reach = max(0.25, 6 * spread)
+            # Errors that add up spread far more widely than their single moves do.
+            jitter = min(spread, float(np.diff(late).std()))
+            self.reach = max(0.25, 6 * jitter)
         if len(slots) == _POINTS and max(spread, abs(shift)) < 1e-3:
             self.until_fit = _CALM
 
@@ -114,4 +140,6 @@ class Tracker:
     def departs(self, slot: int, fraction: float) -> bool:
         """Whether a slot's announced time is further from the line than jitter excuses."""
         distance = abs(self.fraction(slot) - fraction) / self.step
-        return self.seen >= _SETTLED and distance > max(0.02, self.spread)
+        return self.seen >= _SETTLED and distance > (
+            _SLACK if self.loose else max(0.02, self.spread)
+        )

@@ -271,3 +271,14 @@ def test_no_times_can_stop_a_live_grid(times, stated):
     count = sum(len(samples(grid.push_one(time, [1.0]))) for time in times)
     count += len(samples(grid.flush()))
     assert count == grid.index == grid.counts.received + grid.counts.lost
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_a_loop_that_sleeps_between_samples_loses_none(live):
+    rng = np.random.default_rng(1)
+    times = np.cumsum(0.1 + rng.exponential(0.003, 3000))
+    kept = np.flatnonzero(rng.random(3000) > 0.1)
+    grid = TimeGrid(["x"], live=live)
+    out = grid.push(times[kept], kept) + grid.flush()
+    values = np.concatenate([each.values[:, 0] for each in out if isinstance(each, Block)])
+    np.testing.assert_equal(values[kept - kept[0]], kept)
