@@ -62,6 +62,16 @@ def table(header, cells, separator=","):
         ("", "%Y,%j,%H,%M"),
         ("MESS_DATUM", "%Y%m%d%H%M"),
         ("'Time'", "'%Y-%m-%d %H:%M'"),
+        ("time", "%Y.%j.%H.%M.%S"),
+        ("time", "%y-%j-%H:%M:%S"),
+        ("time", "%Y%j%H%M%S"),
+        ("time", "%H:%M:%S %d/%m/%Y"),
+        ("time", "[%Y-%m-%d %H:%M:%S]"),
+        ("time", "%Y年%m月%d日 %H:%M"),
+        ("time", "%Y-%m-%dT%H:%M:%S TAI"),
+        ("date,time", "%Y%m%d,%H%M%S"),
+        ("Y,M,D,h,m", "%Y,%m,%d,%H,%M"),
+        ("obs_year,obs_month,obs_day,obs_hour,obs_minute", "%Y,%m,%d,%H,%M"),
     ],
 )
 def test_each_form_gives_the_same_times(read, header, form, order):
@@ -247,3 +257,61 @@ def test_a_cell_reads_the_same_alone_and_among_others(cells):
         alone = parse_dates([cell])
         assert together.valid[row] == (alone.valid[0] and alone.dated)
         assert not together.valid[row] or together.seconds[row] == alone.seconds[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [
+        (
+            "date,seconds_of_day",
+            lambda n: f"2024-03-0{1 + (n + 86_350) // 86_400},{(n - 50) % 86_400}",
+        ),
+        ("utc", lambda n: f"10{n // 60:02}{n % 60:02}.00"),
+        ("stamp.sec,stamp.nanosec", lambda n: f"{1_700_000_000 + n},5000"),
+        ("GMT", lambda n: f"074:22:{n // 60:02}:{n % 60:02}"),
+        ("runtime", lambda n: n),
+        ("timems", lambda n: 1000 * n),
+        ("packet_counter", lambda n: n),
+        ("seq", lambda n: (n + 16_378) % 16_384),
+        ("seq", lambda n: (n + 250) % 256),
+        ("millis", lambda n: (1000 * n - 7500) % 2**32),
+    ],
+)
+def test_clocks_and_counters_show_the_one_lost_sample(read, header, cell):
+    slots = [n for n in range(150) if n != 7]
+    record = read(table(header, map(cell, slots)))
+    assert (record.rate, record.channels, record.breaks) == (1, ("x",), ())
+    np.testing.assert_equal(record["x"], np.insert(NOISE[:149], 7, np.nan))
+
+
+def test_seconds_since_a_start_may_have_their_fraction_beside_them(read):
+    record = read(table("sec,usec", [f"{9 + n // 10},{n % 10}00000" for n in range(50)]))
+    np.testing.assert_allclose(record.times, 9 + np.arange(50) / 10)
+
+
+@pytest.mark.parametrize(("header", "form"), [("time", "{} {}"), ("time,zone", "{},{}")])
+def test_named_zones_carry_over_the_end_of_summer(read, header, form, caplog):
+    local = [("00", "BST"), ("01", "BST"), ("01", "GMT"), ("02", "GMT"), ("03", "GMT")]
+    record = read(table(header, [form.format(f"2024-10-27 {h}:30", zone) for h, zone in local]))
+    np.testing.assert_equal(record["x"], NOISE[:5])
+    assert record.times[0] == np.datetime64("2024-10-26T23:30")
+    assert "BST is read as UTC+1" in caplog.text
+
+
+def test_an_hour_is_not_taken_for_the_year_that_a_date_lacks(read):
+    with pytest.raises(sar.InputError, match="not a known form"):
+        read(table("time", [time.strftime("%b %d %H:%M:%S") for time in TIMES]))
+
+
+@pytest.mark.parametrize("rate", [256, 400, 512, 600])
+def test_times_in_whole_milliseconds_hide_no_rate(read, rate):
+    record = read(table("time", [f"{n / rate:.3f}" for n in range(400)]))
+    assert record.rate == pytest.approx(rate, rel=1e-3)
+    np.testing.assert_equal(record["x"], NOISE)
+
+
+def test_rounding_that_looks_like_loss_is_warned_of(read, caplog):
+    text = table("time", [f"{n / 750:.3f}" for n in range(400)])
+    assert read(text).rate == 1000
+    assert "say --rate 750" in caplog.text
+    np.testing.assert_equal(read(text, rate=750)["x"], NOISE)

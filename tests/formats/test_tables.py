@@ -304,3 +304,28 @@ def test_a_damaged_table_is_read_or_refused_but_never_crashes(read, dialect):
         except sar.InputError:
             continue
         assert not np.isinf(record.values).any()
+
+
+def test_a_tektronix_export_has_its_settings_beside_the_rows(read):
+    settings = ["Record Length,2.5e+03,", "Sample Interval,4e-06,", ",,", "Source,CH2,"]
+    settings += ["Vertical Units,V,"] + [",,"] * 25
+    record = read("".join(f"{s},{4e-6 * n:.9f},{n % 7}.5,\n" for n, s in enumerate(settings)))
+    assert (record.channels, record.units, record.rate) == (("CH2",), ("V",), 250_000)
+    np.testing.assert_equal(record["CH2"], np.arange(30) % 7 + 0.5)
+
+
+def test_a_rigol_export_has_its_step_among_the_units(read):
+    head = "X,CH1,Start,Increment,\nSequence,Volt,-6.0e-03,2.0e-03\n"
+    record = read(head + "".join(f"{n},{n % 7}.5,\n" for n in range(30)))
+    assert (record.channels, record.rate, len(record)) == (("CH1",), 500, 30)
+
+
+def test_a_second_header_with_other_columns_is_refused(read):
+    rows = [f"{n},1.5,2.5\n" for n in range(40)]
+    with pytest.raises(sar.InputError, match=r"other columns .* line 22"):
+        read("".join(["time,a,b\n", *rows[:20], "time,b,a\n", *rows[20:]]))
+
+
+def test_sensors_that_share_a_column_are_warned_of(read, caplog):
+    read("time,sensor,value\n" + "".join(f"{n},{'ab'[n % 2]},{n % 2}.5\n" for n in range(20)))
+    assert "'a', 'b' in column 'sensor' are read as one series" in caplog.text

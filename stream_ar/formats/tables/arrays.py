@@ -31,7 +31,7 @@ def read_npy(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
     if any(each.kind == "c" for each in fields):
         raise InputError("it is complex; save two channels, np.column_stack([x.real, x.imag])")
     if any(
-        each.shape or each.kind not in ("biufMSU" if dtype.names else "biuf") for each in fields
+        each.shape or each.kind not in ("biufmMSU" if dtype.names else "biuf") for each in fields
     ):
         raise InputError(f"its dtype is {dtype!s:.100}, and must hold real numbers")
     if not 0 < dtype.itemsize * width <= limits.LINE_BYTES and len(shape) == 1:
@@ -49,10 +49,16 @@ def read_npy(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
         array = np.frombuffer(data, dtype)
         if not dtype.names:
             return array.reshape(-1, width).T
-        return [array[n].astype(str).tolist() if dtype[n].kind in "SU" else array[n] for n in names]
+        return [_from_field(array[name]) for name in names]
 
     yield from inflow.take(offset)
     yield from _records(inflow, dtype.itemsize * width, shape[0], columns, notes)
+
+
+def _from_field(field: NDArray[Any]) -> Column:
+    if field.dtype.kind == "m":
+        return np.asarray(field / np.timedelta64(1, "s"))
+    return list(field.astype(str).tolist()) if field.dtype.kind in "SU" else field
 
 
 def _npy_header(head: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any], int]:
@@ -153,13 +159,16 @@ def read_parquet(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
     try:
         with parquet.ParquetFile(path, buffer_size=limits.MIB // 16, pre_buffer=False) as file:
             schema = file.schema_arrow
-            names = ["" if name.startswith("__index_level_") else name for name in schema.names]
-            units = [(each.metadata or {}).get(b"unit", b"").decode() for each in schema]
+            # pandas writes an index without a name last, and a time is looked for first.
+            indexes = [name.startswith("__index_level_") for name in schema.names]
+            order = sorted(range(len(indexes)), key=lambda place: not indexes[place])
+            names = ["" if indexes[place] else schema.names[place] for place in order]
+            units = [(schema[place].metadata or {}).get(b"unit", b"").decode() for place in order]
             yield Header("parquet", names, units)
             done = 0
             rows = max(min(SAMPLE_ROWS, 4 * limits.block_rows(len(names))), 65_536 // len(names))
             for batch in file.iter_batches(rows, use_threads=False):
-                columns = [_from_arrow(arrow, column) for column in batch.columns]
+                columns = [_from_arrow(arrow, batch.column(place)) for place in order]
                 yield Rows(columns, range(done + 1, done + 1 + len(batch)))
                 done += len(batch)
     except (arrow.ArrowException, OSError, UnicodeError, ZeroDivisionError) as error:

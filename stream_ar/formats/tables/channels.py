@@ -1,5 +1,7 @@
 """Chooses the columns that are channels, and reads them with their lost samples."""
 
+import re
+
 import numpy as np
 
 from stream_ar.errors import InputError
@@ -11,6 +13,12 @@ from stream_ar.formats.tables.sentinels import Sentinels
 from stream_ar.messages import check_channels
 from stream_ar.options.table import TableOptions
 from stream_ar.samples import Floats
+
+_SERIES = re.compile(
+    r"_?(name|param(eter)?|sensor|channel|mnemonic|tag|variable|metric|signal|field|station|device)"
+    r"[ _]?(name|id)?",
+    re.IGNORECASE,
+)
 
 
 class Channels:
@@ -45,6 +53,7 @@ class Channels:
         others = [name for name, why in self.ignored.items() if why != "written by stream-ar"]
         if others and not options.channels:
             notes.say(f"left out as text, counters or times: {listed(others)}")
+        self._warn_of_series()
         self._missing = _missing_numbers(options.missing)
         self._sentinels = Sentinels(len(chosen))
 
@@ -60,6 +69,18 @@ class Channels:
                 if not inside and (any(header.names) or not any(cells)):
                     reasons[place] = ""
         return reasons | dict.fromkeys(header.skipped, "")
+
+    def _warn_of_series(self) -> None:
+        """In a long table, a column says which sensor each row is of."""
+        columns = self._columns
+        for place, name in enumerate(columns.names):
+            if _SERIES.fullmatch(name) and name in self.ignored:
+                labels = list(dict.fromkeys(columns.texts(columns.sample, place)))
+                if 1 < len(labels) < len(columns.sample) / 2:
+                    self._notes.warn(
+                        f"the rows of {listed(labels[:4])} in column {name!r} are read as one "
+                        "series; if they are several, give each its own column or file"
+                    )
 
     def _own_columns(self) -> tuple[dict[int, int], list[int]]:
         """In a file that stream-ar wrote: each channel's column of flags, and the derived ones."""

@@ -1,5 +1,7 @@
 """Finds the columns that together make a date and a time of day."""
 
+import re
+
 import numpy as np
 
 from stream_ar.errors import InputError
@@ -16,7 +18,9 @@ from stream_ar.timebase import DAY, Clock, clock_of_number
 
 _FIELDS = ("year", "month", "day", "hour", "minute", "second")
 _DOY_FIELDS = ("year", "doy", "hour", "minute", "second")
-_WRITTEN = {"date", "digits", "clock", "half"}
+_TIMES_OF_DAY = {"clock", "minute", "hhmm", "hhmmss"}
+_LIKE_YEAR = re.compile("year|yr|^y$", re.IGNORECASE)
+_WRITTEN = {"date", "digits", "clock", "suffix"}
 
 
 class PartFinder:
@@ -53,7 +57,9 @@ class PartFinder:
             written = {role: place for role, place in full.items() if role in _WRITTEN}
             coarse = {role: place for role, place in full.items() if role not in ("ms", "us", "ns")}
             for parts in (written, coarse, full) if start.keys() & _WRITTEN else (coarse, full):
-                enough = _is_whole(parts) and (len(parts) > 1 or parts.keys() & _WRITTEN)
+                enough = _is_whole(parts) and (
+                    len(parts) > 1 or parts.keys() & {*_WRITTEN, "hhmmss"}
+                )
                 if enough and all(parts != other for _, _, other in tried):
                     tried.append((self._moving(parts), -len(tried), parts))
         if not tried:
@@ -87,7 +93,7 @@ class PartFinder:
             if place in parts.values() or not (self._evidence.roles[place] or place == last + 1):
                 continue
             role = self._evidence.text_role(place) if place == last + 1 else ""
-            role = role if role == "half" else self._field_role(place, parts)
+            role = role if role == "suffix" else self._field_role(place, parts)
             # A column called "min" or "ms" is part of the time only beside the other parts.
             near = abs(place - last) <= 2 or role in ("year", "month", "day", "doy")
             if role and near and _may_follow(role, parts, timed):
@@ -97,8 +103,9 @@ class PartFinder:
         return parts
 
     def _unnamed_fields(self, places: list[int], fields: tuple[str, ...]) -> list[dict[str, int]]:
-        """Year, month, day and so on in the first columns of a table with no header."""
-        if any(self._columns.header.names):
+        """Year, month, day and so on in the first columns, with no names or unusual ones."""
+        names = self._columns.header.names
+        if any(names) and (self._evidence.roles[0] == "year" or not _LIKE_YEAR.search(names[0])):
             return []
         best: list[dict[str, int]] = []
         for count, role in enumerate(fields[: len(self._evidence.roles) - 1], 1):
@@ -148,6 +155,11 @@ class PartFinder:
         since_1970 = clock_of_number(values[0]) == Clock("epoch")
         if role in ("second", "time", "t") and not parts and since_1970:
             return "epoch"
+        finer = self._evidence.roles[place + 1 : place + 2] in (["ms"], ["us"], ["ns"])
+        if role == "second" and not parts and finer and not (values % 1).any():
+            return "elapsed"
+        if role == "time" and self._evidence.spells_clock(place):
+            return "hhmmss"
         if role == "month" and "hour" in parts:
             role = "minute"  # MM, and then mm
         if role == "day" and "month" not in parts and "month" not in self._evidence.roles:
@@ -173,12 +185,14 @@ class PartFinder:
         values = self._evidence.values(place)
         if not parts and clock_of_number(values[0]) == Clock("epoch"):
             return "epoch"
-        if "epoch" in parts or "second" in parts or "clock" in parts:
+        if parts.keys() & {"epoch", "elapsed", "second", "clock"}:
             return next((role for role in ("ms", "us") if values.max() <= RANGES[role][1]), "ns")
         if list(parts) == ["year"] and values.max() > 12:
             return "doy"
         dated = {"date", "digits", "doy"} & parts.keys()
         if dated and "hour" not in parts and values.max() > 24:
+            if self._evidence.spells_clock(place):
+                return "hhmmss"
             return "hhmm" if values.max() <= 2400 and not (values % 100 >= 60).any() else "second"
         return next((role for role in _FIELDS[3 * bool(dated) :] if role not in parts), "")
 
@@ -189,24 +203,25 @@ def _may_follow(role: str, parts: dict[str, int], timed: bool) -> bool:
     written = bool(have & {"date", "digits", "epoch"})
     if role in ("year", "month", "day", "doy"):
         return not written and "clock" not in have and not (role == "doy" and "day" in have)
-    if role in ("hour", "hhmm"):
-        return not timed and not have & {"clock", "epoch", "hour", "hhmm"}
+    if role in ("hour", "hhmm", "hhmmss", "sod"):
+        return not timed and not have & {"clock", "epoch", "hour", "hhmm", "hhmmss", "sod"}
     if role == "minute":
         return "hour" in have
     if role == "second":
         whole_days = bool(have & {"date", "digits", "doy", "day"}) and not have & {"clock", "hour"}
         return bool(have & {"minute", "hhmm"}) or (whole_days and not timed)
-    if role == "half":
+    if role == "suffix":
         return timed or "clock" in have
-    return role == "epoch" or timed or bool(have & {"second", "clock", "epoch"})
+    whole_seconds = {"second", "clock", "epoch", "elapsed", "hhmmss", "sod"}
+    return role in ("epoch", "elapsed") or timed or bool(have & whole_seconds)
 
 
 def _is_whole(parts: dict[str, int]) -> bool:
     """Whether the parts make a time, with no field missing between the others."""
     have = set(parts)
-    if have & {"date", "digits", "epoch"}:
+    if have & {"date", "digits", "epoch", "elapsed"}:
         return True
     if "year" not in have:
-        return not have & {"month", "day", "doy"} and bool(have & {"clock", "minute", "hhmm"})
+        return not have & {"month", "day", "doy"} and bool(have & _TIMES_OF_DAY)
     finer = have - {"year", "month"}
     return "doy" in have or ("month" in have and ("day" in have or not finer))

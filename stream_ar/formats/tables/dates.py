@@ -22,10 +22,12 @@ Integers = NDArray[np.int64]
 _LONGEST = 80
 _SHAPE = str.maketrans("123456789\u00a0\u202f\u2212", "000000000  -")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# Hours ahead of UTC. Names that mean different zones in different places, such as CST, are absent.
-_ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
-_ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
-_ZONES |= {"pdt": -7}
+# Hours ahead of UTC. Those in DOUBTFUL_ZONES mean other zones elsewhere.
+ZONES = {"z": 0, "ut": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2}
+ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8}
+ZONES |= {"pdt": -7, "akst": -9, "akdt": -8, "hst": -10, "msk": 3, "kst": 9, "aest": 10, "aedt": 11}
+DOUBTFUL_ZONES = {"cst": -6, "bst": 1}
+ZONES |= {"nzst": 12, "nzdt": 13} | DOUBTFUL_ZONES
 
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})[a-z]*\.?"
 _YEAR, _ANY_YEAR = "(?P<year>0000)", "(?P<year>0000|00)"
@@ -33,7 +35,7 @@ _DAY = "(?P<day>00?)(?:st|nd|rd|th)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _FRACTION = "(?:[.,:](?P<fraction>0+))?"
 _ZONE = (
-    rf" *(?P<zone>{'|'.join(_ZONES)})?"
+    rf" *(?:\(?(?P<zone>{'|'.join(ZONES)})\)?|tai|gps|tt|tdb)?"
     r"(?: *(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?(?: utc| ?\[.*\])?"
 )
 _HALF = r"(?: *(?P<half>[ap])\.?m\.?)?"
@@ -45,26 +47,32 @@ _CLOCKS = (
 _DATES = (
     rf"{_YEAR}[-/.](?P<month>00?)[-/.](?P<day>00?)",
     rf"{_YEAR}[-/:](?P<doy>000)",
+    rf"(?P<doy>000)/{_YEAR}",
+    rf"{_YEAR}[年년] ?(?P<month>00?)[月월] ?(?P<day>00?)[日일]",
     r"(?P<first>00?)(?P<mark>[-/.]) ?(?P<middle>00?)(?P=mark) ?(?P<last>0000|00)",
     rf"{_DAY}\.?[-/ ]?{_NAME}[-/, ]*{_ANY_YEAR}",
-    rf"{_NAME}[-/ ]{_DAY}[-/, ]+{_ANY_YEAR}",
+    rf"{_NAME}[-/ ]{_DAY}[-/, ]+{_ANY_YEAR}(?!:00(?!:00:))",  # Mar 14 22:00 has no year
     rf"{_YEAR}[-/ ]{_NAME}[-/ ]{_DAY}",
 )
 _COMPACT_DATES = (rf"{_YEAR}(?P<month>00)(?P<day>00)", rf"{_YEAR} ?(?P<doy>000)")
-_BETWEEN = "(?P<between>t|,? +|[_:/-])"
+# Without a clock time after them, these could be numbers or ranges.
+_TIMED_DATES = (rf"{_YEAR}\.(?P<doy>000)", "(?P<year>00)[-/](?P<doy>000)")
+_BETWEEN = r"(?P<between>t|,? +(?:at |[-@] )?|[_:/-]|(?<=[-./]000)\.)"
 _FORMS = (
     *(rf"{_WEEKDAY}{date}z?" for date in _DATES),
     *(
         rf"{_WEEKDAY}{date}{_BETWEEN}{clock}"
-        for date in _DATES + _COMPACT_DATES
+        for date in _DATES + _COMPACT_DATES + _TIMED_DATES
         for clock in _CLOCKS
     ),
+    *(rf"(?=00?:){_CLOCKS[0]},? +{date}" for date in _DATES),
     rf"{_WEEKDAY}{_NAME} +{_DAY} +{_CLOCKS[0]} +{_YEAR}",
     rf"{_YEAR}[-/m](?P<month>00)",
     rf"(?P<month>00?)/{_YEAR}",
     rf"{_NAME}[-/ ]{_YEAR}",
 )
 _CLOCK_FORMS = (
+    rf"(?P<days>000)[:/ -](?P<hour>00):(?P<minute>00):(?P<second>00){_FRACTION}",
     r"(?P<minute>00?):(?P<second>00)\.(?P<fraction>0+)",
     rf"(?P<hour>0{{1,4}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?{_HALF}{_ZONE}",
     rf"(?P<hour>00?)\.(?P<minute>00)\.(?P<second>00){_FRACTION}{_HALF}",
@@ -76,6 +84,7 @@ _NUMERIC_FORMS = (
     rf"{_COMPACT_DATES[0]}(?:\.(?P<day_fraction>0+))?",
     rf"{_COMPACT_DATES[0]}(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00){_FRACTION})?)?",
     rf"{_YEAR}(?P<doy>000)(?:\.(?P<day_fraction>0+))?",
+    rf"{_YEAR}(?P<doy>000)(?P<hour>00)(?P<minute>00)(?P<second>00){_FRACTION}",
     rf"{_YEAR}(?P<month>00)",
 )
 # What a column is expected to hold settles 10.11.12, which is a date or a clock time.
@@ -105,7 +114,9 @@ class Moments:
 def _match(shape: str, expected: str) -> re.Match[str] | None:
     if len(shape) <= _LONGEST and "0" in shape:
         for form in _EXPECTED[expected]:
-            if found := re.fullmatch(f" *'?{form}'? *", shape, re.IGNORECASE | re.ASCII):
+            if found := re.fullmatch(
+                rf" *['\[]?(?:utc=)?{form}['\]]? *", shape, re.IGNORECASE | re.ASCII
+            ):
                 return found
     return None
 
@@ -175,7 +186,7 @@ def _read_group(
     seconds, sound = seconds_of(parts)
     offset = 3600 * parts.get("zone_hour", 0) + 60 * parts.get("zone_minute", 0)
     offset = offset * (-1 if present.get("sign") == "-" else 1)
-    offset = offset + 3600 * _ZONES.get(present.get("zone", ""), 0) + np.zeros_like(seconds)
+    offset = offset + 3600 * ZONES.get(present.get("zone", ""), 0) + np.zeros_like(seconds)
     carry, nanos = divmod(parts.get("fraction", 0) + parts.get("day_fraction", 0) * DAY, 10**9)
     moments.seconds[rows], moments.nanos[rows] = seconds - offset + carry, nanos
     moments.valid[rows] = valid & sound & (np.abs(offset) < DAY)

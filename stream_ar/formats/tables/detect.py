@@ -1,5 +1,6 @@
 """Decides which columns tell the time. A column needs both the name and the values for it."""
 
+import re
 from collections.abc import Callable, Iterable
 from itertools import islice
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from stream_ar.errors import InputError
 from stream_ar.formats.tables.date_parts import PartFinder
-from stream_ar.formats.tables.dates import fields_of
+from stream_ar.formats.tables.dates import DOUBTFUL_ZONES, fields_of
 from stream_ar.formats.tables.evidence import (
     Evidence,
     counts,
@@ -24,6 +25,8 @@ from stream_ar.timebase import DAY, Clock, clock_of_number
 
 Times = NumberTimes | CalendarTimes
 
+_WEEK = re.compile(r"gps.?week", re.IGNORECASE)
+_ZONED = {"date", "clock", "suffix"}
 _RECENT = 946_684_800  # the year 2000, in Unix time
 _SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
@@ -83,14 +86,26 @@ class TimeFinder:
 
             later = islice(map(cells, self._later()), 1, None)
             order = find_date_order(cells(self._sample), later, self._columns.names[place])
+        self._warn_of_zones(parts)
         return CalendarTimes(self._columns, parts, order or "dmy")
+
+    def _warn_of_zones(self, parts: dict[str, int]) -> None:
+        texts = (self._evidence.cells(parts[role]) for role in parts.keys() & _ZONED)
+        ends = {cell.strip(" )")[-3:].lower() for cells in texts for cell in cells}
+        for zone in ends & DOUBTFUL_ZONES.keys():
+            self._notes.warn(
+                f"{zone.upper()} is read as UTC{DOUBTFUL_ZONES[zone]:+}; "
+                "if it is another zone, write the times with their offsets"
+            )
 
     def _numeric(self, places: list[int]) -> Times | None:
         """One column of numbers: named as a time, or a counter, or an unnamed first one."""
         roles, names = self._evidence.roles, self._columns.header.names
         if len(names) < 2:
             return None
-        for place in (place for place in places if roles[place] in ("time", "date")):
+        named = [place for place in places if roles[place] in ("time", "date")]
+        # A GPS week stands still beside the time that runs within it.
+        for place in (place for place in named if not _WEEK.fullmatch(names[place])):
             values = self._evidence.values(place)
             if len(values) == 1 or runs_one_way(values, 0.75) or is_shuffled_grid(values):
                 return self._number_times(place)
@@ -98,8 +113,9 @@ class TimeFinder:
         for place in (p for p in places if roles[p] not in ("", "count", "time") or p in timed):
             values = self._evidence.values(place)
             moves = runs_one_way(values, 0.9) and np.mean(np.diff(values[:1000]) != 0) > 0.9
-            if names[place] == "T":  # a temperature, more often than not
-                moves = moves and not place and np.ptp(np.diff(values[:20])) < np.ptp(values) / 1e9
+            if moves and names[place] == "T":  # a temperature, more often than not
+                steps = np.diff(values[:20]) / np.abs(np.diff(values[:20])).max(initial=1e-300)
+                moves = not place and np.mean(np.abs(steps - np.median(steps)) < 1e-6) > 0.7
             if moves and (not place or is_grid(values)):
                 return self._number_times(place)
         if counters := [place for place in self._evidence.counters() if place in places]:

@@ -1,13 +1,14 @@
 """What the names and the first values of the columns suggest about time."""
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.formats.cadence import find_cadence
-from stream_ar.formats.tables.dates import fields_of, parse_dates
-from stream_ar.formats.tables.names import role_of
+from stream_ar.formats.tables.dates import ZONES, fields_of, parse_dates
+from stream_ar.formats.tables.names import roles_of
 from stream_ar.formats.tables.numbers import Columns
 from stream_ar.formats.tables.rows import SAMPLE_ROWS
 from stream_ar.options.table import TableOptions
@@ -15,6 +16,7 @@ from stream_ar.samples import Floats
 from stream_ar.timebase import DAY, YEAR
 
 RANGES = {"year": (0, 2200), "month": (1, 12), "day": (1, 32), "doy": (1, 367), "hour": (0, 24)}
+RANGES |= {"hhmmss": (0, 240_000), "sod": (0, DAY + 1)}
 RANGES |= {"hhmm": (0, 2400), "minute": (0, 60), "second": (0, 61)}
 RANGES |= {"ms": (0, 999), "us": (0, 10**6 - 1), "ns": (0, 10**9 - 1)}
 
@@ -24,7 +26,7 @@ class Evidence:
 
     def __init__(self, columns: Columns, options: TableOptions) -> None:
         self._columns, self._sample, self._options = columns, columns.sample, options
-        self.roles = [role_of(name) for name in columns.header.names]
+        self.roles = roles_of(columns.header.names)
         self._numbers: dict[int, Floats] = {}
 
     def values(self, place: int) -> Floats:
@@ -41,13 +43,14 @@ class Evidence:
         return self._columns.texts(self._sample, place)[: 2 * SAMPLE_ROWS]
 
     def text_role(self, place: int) -> str:
-        """Whether a column's cells are a "date", a "clock" time, or AM and PM: "half"."""
+        """Whether a column's cells are a "date", a "clock" time, or its "suffix": PM, or a zone."""
         kind = self._columns.styles[place].kind
         if kind not in ("date", "text"):
             return ""
         cells = [cell for cell in self.cells(place) if cell]
         if kind == "text":
-            return "half" if {cell.strip().upper() for cell in cells} <= {"AM", "PM"} else ""
+            words = {cell.strip().lower() for cell in cells}
+            return "suffix" if words <= {"am", "pm", *ZONES} else ""
         fields = [fields_of(cell) for cell in cells[:: 1 + len(cells) // 16]]
         dated = sum("year" in each or "last" in each for each in fields)
         if any(each.get("mark") == "." and len(each["last"]) == 2 for each in fields):
@@ -91,12 +94,29 @@ class Evidence:
         )
         return padded or bool((moves > 0).any() and (moves < 0).any())
 
+    def spells_clock(self, place: int) -> bool:
+        """Whether numbers are hhmmss, since they are padded so, or skip from 59 to 100."""
+        values = self.values(place)
+        hours, minutes, seconds = values // 10_000, values // 100 % 100, values % 100
+        if not len(values) or values.min() < 0 or hours.max() > 24 or minutes.max() > 59:
+            return False
+        if seconds.max() >= 61:
+            return False
+        if any(re.fullmatch(r"0\d{5}(\.\d+)?", cell) for cell in self.cells(place)):
+            return True
+        steps = np.abs(np.diff(3600 * hours + 60 * minutes + seconds))
+        even = np.abs(steps - np.median(steps)) < 0.01 if len(steps) else steps > 0
+        skips = even & (np.abs(np.diff(values)) > steps + 1)
+        return bool(values.max() > 2400 and skips.sum() > 1 and even.mean() > 0.5)
+
     def counters(self) -> list[int]:
         """The columns that only number the rows."""
         return [
             place
             for place, role in enumerate(self.roles)
-            if (role == "count" or self._is_row_labels(place)) and counts(self.values(place))
+            if (role == "count" or self._is_row_labels(place) or self._is_first_count(place))
+            and (not place or self._columns.names[place] != "I")  # a current, stepped up
+            and counts(self.values(place))
         ]
 
     def bookkeeping(self) -> dict[int, str]:
@@ -117,6 +137,9 @@ class Evidence:
         low, high = RANGES[role] if role in ("year", "month", "day", "doy", "hour") else (1, 0)
         steady = np.mean((moves == 0) | (moves == np.median(moves))) > 0.8
         return bool(steady and low <= values.min() and values.max() <= high)
+
+    def _is_first_count(self, place: int) -> bool:
+        return not place and self._columns.names[0].lower() in ("count", "cnt")
 
     def _is_row_labels(self, place: int) -> bool:
         names = self._columns.header.names

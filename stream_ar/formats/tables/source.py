@@ -7,9 +7,11 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stream_ar import limits
 from stream_ar.errors import FormatError, InputError
+from stream_ar.formats.cadence import distinct_times, through_rounding
 from stream_ar.formats.ends import Source
 from stream_ar.formats.grid import TimeGrid
 from stream_ar.formats.tables import order
@@ -26,6 +28,7 @@ from stream_ar.options.table import TableOptions
 _QUIET = round(1 / PAUSE)  # pauses of a pipe, after which the rows that wait are let out
 _BREAKS_TOLD = 5
 _REPEATED = 0.3  # with this share of times repeated, they cannot be slips
+_WIDE = 16  # channels, beyond which a single row is more likely a series
 _SPARSEST = 1000  # slots to a row, beyond which a stated rate is a mistake
 
 
@@ -80,6 +83,8 @@ class TableSource(Source):
             yield from self._timed(batches, columns, times, channels)
         else:
             yield from self._untimed(batches, header, channels)
+        if self._facts["rows"] == 1 and len(channels.names) > _WIDE:
+            notes.warn(f"its one row is read as {len(channels.names):,} channels; time runs down")
         channels.warn_of_sentinels()
         notes.settle()
 
@@ -142,6 +147,8 @@ class TableSource(Source):
             yield None
         yield from self._telling(grid.flush())
         self._tell_cost(grid)
+        if grid.counts.lost and not rate:
+            self._tell_of_rounding(first[0], grid)
 
     def _stamp(self, rows: Rows, columns: Columns, times: Times, channels: Channels) -> Batch:
         (ticks, valid), values = times.ticks(rows), channels.read(rows)
@@ -204,6 +211,14 @@ class TableSource(Source):
             notes.warn(f"rows that repeat an earlier time, dropped: {repeats:,}{other}")
         if counts.late:
             notes.warn(f"rows too far out of order, or with a wild time, dropped: {counts.late:,}")
+
+    def _tell_of_rounding(self, ticks: NDArray[Any], grid: TimeGrid) -> None:
+        rounded = through_rounding(distinct_times((ticks - ticks[0]).astype(np.float64)))
+        if rounded and grid.step and rounded.step > 1.02 * grid.step and grid.clock.kind != "count":
+            self._notes.warn(
+                "its empty slots are evenly spread; if nothing is lost and the times are only "
+                f"rounded, say --rate {1 / (rounded.step * grid.clock.unit):.4g}"
+            )
 
     def drain(self) -> list[Message]:
         """What was taken from a pipe cannot be read again, so a stop is the end of its table."""

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 from stream_ar.errors import FormatError
-from stream_ar.formats.tables.cells import kind_of, number_in
+from stream_ar.formats.tables import instruments
+from stream_ar.formats.tables.cells import kind_of
+from stream_ar.formats.tables.columns import from_cell
 from stream_ar.formats.tables.inflow import Inflow
 from stream_ar.formats.tables.layout import Layout, find_layout
 from stream_ar.formats.tables.lines import Lines
@@ -14,14 +16,6 @@ from stream_ar.formats.tables.splitting import SPACE, comment_in, records, split
 from stream_ar.options.table import TableOptions
 
 _COMMENT_MARKS = "#%!;/*`"
-_LABVIEW_SEGMENT = re.compile(
-    r"^(?!NaN|Inf)([A-Za-z*].*|[\t,]*)(?=\n)", re.MULTILINE
-)  # its heading
-_STATED_RATE = re.compile(
-    r"\W*(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|rate|fs)\W*?(?:[(\[](k?hz)[)\]])?"
-    r"[\s:=,;\"]+(\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(k?hz)?[\s,;\"]*",
-    re.IGNORECASE,
-)
 
 
 def read_text(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
@@ -30,9 +24,13 @@ def read_text(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
     lines = (yield from pieces.sample()).split("\n")[:-1]
     if not any(line.strip() for line in lines):
         raise FormatError("it is empty")
+    written = lines
+    if instruments.has_settings_beside_rows(lines):
+        lines = instruments.without_settings(lines)
     layout = find_layout(lines, options, notes)
     splitter = _Splitter(layout, lines, notes)
-    header = _header(layout, lines[: layout.start], splitter.width, notes)
+    header = _header(layout, splitter.width)
+    instruments.read_settings(header, written, layout.start, layout.separator)
     header.facts["encoding"] = pieces.encoding
     foreign = [name for name in header.names + header.units if not name.isascii()]
     if foreign and pieces.encoding == "cp1252" and not options.encoding:
@@ -45,7 +43,7 @@ def read_text(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
             continue
         text = held + piece
         if header.format == "LabVIEW":
-            text = _LABVIEW_SEGMENT.sub("#", text)
+            text = instruments.without_segment_headings(text)
         end = unfinished(text, layout.separator)
         held = text[end:]
         if end:
@@ -54,40 +52,14 @@ def read_text(inflow: Inflow, options: TableOptions, notes: Notes) -> Table:
         yield from splitter.rows(held)
 
 
-def _header(layout: Layout, preamble: list[str], width: int, notes: Notes) -> Header:
+def _header(layout: Layout, width: int) -> Header:
     names = (layout.names + [""] * width)[:width]
     facts = {
         "separator": layout.separator,
         "header_line": None if layout.header is None else layout.header + 1,
         "first_line": layout.start + 1,
     }
-    header = Header("text", names, layout.units, facts=facts)
-    if preamble and preamble[0].startswith("LabVIEW Measurement"):
-        _read_labview(
-            header, {c[0]: c[1:] for line in preamble if (c := split(line, layout.separator))}
-        )
-        return header
-    for line in preamble:
-        found = _STATED_RATE.fullmatch(line[:200])
-        if found and (unit := found[1] or found[3]) and 0 < float(found[2]) < 1e15:
-            header.rate = float(found[2]) * (1000 if unit[0] in "kK" else 1)
-    return header
-
-
-def _read_labview(header: Header, fields: dict[str, list[str]]) -> None:
-    """LabVIEW states the step and the units above the names, and has columns of its own."""
-    header.format = "LabVIEW"
-    text = next(iter(fields.get("Delta_X", [])), "")
-    step = number_in(text.replace(",", ".")) or 0.0
-    header.rate = 1 / step if 1e-15 < step < 1e15 else None
-    several = fields.get("X_Columns", [])[:1] == ["Multi"]
-    header.units = ["", *fields.get("Y_Unit_Label", [])]
-    header.names = ["" if name == "Comment" else name for name in header.names]
-    header.skipped = [
-        n for n, name in enumerate(header.names) if several and n and name == "X_Value"
-    ]
-    if fields.get("X_Columns", [])[:1] == ["No"]:
-        header.names[0] = ""
+    return Header("text", names, layout.units, facts=facts)
 
 
 class _Splitter:
@@ -174,6 +146,11 @@ class _Splitter:
             return None
         cells = split(line, layout.separator)
         where = f"on line {number}: {line!r:.60}"
+        if self._names_others(cells):
+            raise FormatError(
+                f"a header with other columns than the first stands {where}; "
+                "the rows below it need a file of their own"
+            )
         if len(cells) != layout.width:
             if not any(kind_of(cell) != "text" for cell in cells if cell):
                 if any(cells):
@@ -186,6 +163,16 @@ class _Splitter:
             elif len(cells) < layout.width:
                 self._notes.tally("rows with too few cells, whose last ones count as lost", where)
         return (cells + [""] * (self.width - len(cells)))[: self.width]
+
+    def _names_others(self, cells: list[str]) -> bool:
+        """Whether the header comes again with its names in other places."""
+        for at, name in self._first_name():
+            if at < len(cells) and cells[at].strip() == name:
+                found = [from_cell(cell.strip()) for cell in cells if cell.strip()]
+                names = [name for name in self._layout.names if name]
+                words = len(found) > 1 and all(kind_of(cell) == "text" for cell in found)
+                return words and found != names and self._layout.separator != SPACE
+        return False
 
     def _aligned(self, line: str) -> list[str] | None:
         """In aligned columns, the place of a cell says which ones were left blank."""

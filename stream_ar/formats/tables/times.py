@@ -13,37 +13,60 @@ from stream_ar.formats.tables import dates
 from stream_ar.formats.tables.dates import Moments, fields_of, parse_dates
 from stream_ar.formats.tables.numbers import Columns
 from stream_ar.formats.tables.rows import Rows
-from stream_ar.samples import Flags
+from stream_ar.samples import Flags, Floats
 from stream_ar.timebase import DAY, MONTH, Clock
 
 Ticks = tuple[NDArray[Any], Flags]  # and which rows have a time
 
 SECONDS_IN = {"hour": 3600, "minute": 60, "second": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS_IN |= {"sod": 1, "elapsed": 1}  # of the day, and since any start
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAYS_TO_DECIDE = 40
+_COUNTER_WRAPS = (2**8, 2**12, 2**14, 2**16, 2**24, 2**32)
+_WRAP_STEPS = 64  # a fall that would hide a longer gap is a reset
 
 
 class NumberTimes:
-    """One column of numbers."""
+    """One column of numbers. A register that overflows is counted on."""
 
     def __init__(self, columns: Columns, place: int, clock: Clock) -> None:
         self.places, self.clock, self._columns = [place], clock, columns
         first = columns.numbers(columns.sample, self.places, quiet=True)
         self._exact = bool((np.abs(first) > 2**52).any())
+        first = first[np.abs(first) < 2**62]
+        moves = np.abs(np.diff(first))
+        self._step = float(np.median(moves)) if len(moves) and not (first % 1).any() else 0.0
+        self._wraps = _COUNTER_WRAPS if clock.kind == "count" else (2**16, 2**32)
+        self._last, self._turns = np.empty(0), 0.0  # as written, and what the wraps have added
 
     def ticks(self, rows: Rows) -> Ticks:
-        """The time of each row."""
+        """The time of each row. Batches must come in the file's order."""
         if self._exact:
             return self._columns.integers(rows, self.places[0])
         numbers = self._columns.numbers(rows, self.places, quiet=True)[:, 0]
-        return numbers, np.abs(numbers) < 2**62
+        valid = np.abs(numbers) < 2**62
+        if self._step and valid.any():
+            numbers[valid] = self._unwrapped(numbers[valid])
+        return numbers, valid
+
+    def _unwrapped(self, numbers: Floats) -> Floats:
+        before = np.concatenate([self._last if len(self._last) else numbers[:1], numbers[:-1]])
+        low, high = np.minimum(before, numbers), np.maximum(before, numbers)
+        turns = np.zeros(len(numbers))
+        for wrap in self._wraps:
+            near = min(_WRAP_STEPS * self._step, wrap / 16)
+            over = (low >= 0) & (high < wrap) & (low + wrap - high <= near)
+            turns[over] = wrap * np.sign(before - numbers)[over]
+        turns = self._turns + np.cumsum(turns)
+        self._last, self._turns = numbers[-1:], float(turns[-1])
+        return numbers + turns
 
 
 class CalendarTimes:
     """Dates and times of day, in one column or split over several.
 
     `parts` gives each column's role: "date" or "clock" for text, "digits" for such as 20240131,
-    "epoch" for seconds since 1970, "half" for AM or PM, or a field such as "year" or "minute".
+    "epoch" for seconds since 1970, "suffix" for PM or a zone, or a field such as "minute".
     """
 
     def __init__(self, columns: Columns, parts: dict[str, int], order: str = "dmy") -> None:
@@ -52,7 +75,8 @@ class CalendarTimes:
         self._before: int | None = None  # the last time of day, counted on over midnights
         first = self._moments(columns.sample)
         self.clock = dates.clock_of(first)
-        self._wraps = not first.dated and bool((first.seconds[first.valid] <= DAY).all())
+        within_a_day = bool((first.seconds[first.valid] <= DAY).all())
+        self._wraps = not first.dated and within_a_day and "elapsed" not in parts
         if self.clock.kind == "time" and not self._wraps:
             self.clock = replace(self.clock, kind="number")
         elif day := _day_of_monthly(first):
@@ -88,13 +112,15 @@ class CalendarTimes:
         for role in ("date", "digits", "clock"):
             if role in parts:
                 cells = self._columns.texts(rows, parts[role])
-                if "half" in parts and (role == "clock" or "clock" not in parts):
-                    halves = self._columns.texts(rows, parts["half"])
-                    cells = [f"{cell} {half}" for cell, half in zip(cells, halves, strict=True)]
+                if "suffix" in parts and (role == "clock" or "clock" not in parts):
+                    suffixes = self._columns.texts(rows, parts["suffix"])
+                    cells = [
+                        f"{cell} {suffix}" for cell, suffix in zip(cells, suffixes, strict=True)
+                    ]
                 if role == "digits":
                     cells = [cell.replace(",", ".") for cell in cells]
                 _add(moments, parse_dates(cells, self._order, role), role == "clock")
-        roles = [role for role in parts if role not in ("date", "digits", "clock", "half")]
+        roles = [role for role in parts if role not in ("date", "digits", "clock", "suffix")]
         if roles:
             numbers = self._columns.numbers(rows, [parts[role] for role in roles], quiet=True)
             _add(moments, _from_fields(dict(zip(roles, numbers.T, strict=True))), False)
@@ -120,6 +146,9 @@ def _from_fields(fields: dict[str, NDArray[np.float64]]) -> Moments:
     fields = {role: np.where(valid, each, 1.0) for role, each in fields.items()}
     if "hhmm" in fields:
         fields["hour"], fields["minute"] = divmod(fields.pop("hhmm"), 100)
+    if "hhmmss" in fields:
+        hhmm, fields["second"] = divmod(fields.pop("hhmmss"), 100)
+        fields["hour"], fields["minute"] = divmod(hhmm, 100)
     seconds, nanos = np.zeros((2, len(valid)), np.int64)
     if "year" in fields:
         whole = {
