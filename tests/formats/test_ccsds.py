@@ -476,3 +476,25 @@ def test_cygnss_shows_no_false_loss(data, tmp_path):
         got = read_path(path, fields=tmp_path / "f.csv", apid=int(apid))
         assert (len(got.values), np.isnan(got.table).sum(), got.breaks) == (each["packets"], 0, [])
         assert apid == "391" or got.timeline.text(0, got.rate).startswith("2022-03-2")
+
+
+@pytest.mark.parametrize("count", [lambda n: 0, lambda n: 3 * n + n % 2], ids=["fixed", "shared"])
+def test_the_clock_places_packets_whose_count_does_not_count_them(read, count):
+    slots = [n for n in range(400) if n != 7 and not 100 <= n < 300]
+    packets = [packet(count(n), n / 4, n) for n in slots]
+    reading = read([*packets, packets[-1], *(packet(count(n), n / 4 - 1e6, n) for n in range(5))])
+    expected = [n if n in slots else _ for n in range(400)]
+    np.testing.assert_equal(reading.values, [*expected, *range(5)])
+    assert (reading.rate, reading.breaks) == (4, [400])
+
+
+def test_a_timestamp_may_be_unix_milliseconds(read):
+    packets = [packet(n, 1.7e12 + 100 * n, n) for n in range(20)]
+    reading = read(packets, TIMED.replace("SECONDS", "timestamp"))
+    assert (reading.rate, reading.channels, reading.times[0]) == (10, ("value",), 1.7e9)
+
+
+def test_a_field_list_may_begin_with_the_primary_header(read):
+    header = "".join(f"h{n},uint,{bits}\n" for n, bits in enumerate([3, 1, 1, 11, 2, 14, 16]))
+    reading = read([packet(n) for n in range(5)], TIMED.replace("SECONDS", header + "SECONDS"))
+    np.testing.assert_equal(reading.table, np.arange(5)[:, None])

@@ -10,7 +10,14 @@ import numpy as np
 
 from stream_ar.errors import InputError
 from stream_ar.formats.ccsds import stamps
-from stream_ar.formats.ccsds.framing import IDLE_APID, UNSEGMENTED, Framer, Packets, packets_of
+from stream_ar.formats.ccsds.framing import (
+    IDLE_APID,
+    UNSEGMENTED,
+    Framer,
+    Indices,
+    Packets,
+    packets_of,
+)
 from stream_ar.formats.ccsds.layout import Definition, Layout, read_field_list
 from stream_ar.formats.ccsds.pace import Pace, differences, pace_of, step_of
 from stream_ar.formats.ccsds.sequence import Sequencer
@@ -192,16 +199,12 @@ class PacketDecoder(Decoder):
         self.time = dict(state["time"]) if state else stamps.time_fields(layout, options)
         self._zero = stamps.zero_of(self.time, options.epoch or layout.epoch)
         columns, sound = layout.decode(packets, list(self.time))
+        if not (state or options.time_unit):
+            self.time = stamps.by_size(self.time, columns)
         times = stamps.seconds_of(columns, list(self.time.values()), self._zero)
         pace = pace_of(packets.counts[sound], times, options.count_step or step_of(packets.counts))
         self._pace = pace = Pace(*state["pace"]) if state else pace
-        moves = differences(packets.counts)
-        if len(moves) >= _ENOUGH_FOR_A_STEP and moves.min() > 4 * pace.step:
-            log.warning(
-                "the sequence count moves by about %d, so most packets count as lost; "
-                "if none is, say --count-step %d",
-                *[round(float(np.median(moves)))] * 2,
-            )
+        _warn_of_count(differences(packets.counts), pace)
         if self.time and not pace.period and len(times) > 1:
             log.warning("%s does not advance like a clock, so it is not used", "+".join(self.time))
             self.time = {}
@@ -252,3 +255,16 @@ class PacketDecoder(Decoder):
         self.counts.duplicates += dropped.duplicates
         dropped.late = dropped.duplicates = 0
         return sequencer.take()
+
+
+def _warn_of_count(moves: Indices, pace: Pace) -> None:
+    if not pace.counted:
+        log.warning("the sequence count does not count these packets, so the clock places them")
+    elif len(moves) >= _ENOUGH_FOR_A_STEP and not moves.any():
+        log.warning("the sequence count stands still, so packets pass for repeats; see --time")
+    elif len(moves) >= _ENOUGH_FOR_A_STEP and moves.min() > 4 * pace.step:
+        log.warning(
+            "the sequence count moves by about %d, so most packets count as lost; "
+            "if none is, say --count-step %d",
+            *[round(float(np.median(moves)))] * 2,
+        )

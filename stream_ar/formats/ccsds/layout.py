@@ -15,6 +15,7 @@ from stream_ar.errors import InputError
 from stream_ar.formats.ccsds.framing import HEADER_BYTES, Packets
 from stream_ar.samples import Flags, Floats
 
+_PRIMARY_HEADER = ["3", "1", "1", "11", "2", "14", "16"]  # bits
 _LARGEST_BITS = 8 * (65_536 + HEADER_BYTES)
 
 
@@ -114,7 +115,9 @@ def read_field_list(path: str) -> FixedLayout:
     fields: dict[str, Field] = {}
     units: dict[str, str] = {}
     offset, end = 8 * HEADER_BYTES, 0
-    for line, row in enumerate(rows, 2):
+    # Some lists begin with the primary header, which is read anyway.
+    skipped = 7 * ([row["bit_length"].strip() for row in rows[:7]] == _PRIMARY_HEADER)
+    for line, row in enumerate(rows[skipped:], 2 + skipped):
         try:
             offset = int(row.get("bit_offset") or offset)
             found, offset = _fields_in(row, offset)

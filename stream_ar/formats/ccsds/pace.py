@@ -18,6 +18,7 @@ class Pace(NamedTuple):
     period: float = 0.0
     jitter: float = 0.0  # how far a time may be from its slot's and still count as that, in seconds
     regular: bool = False  # whether times can say how many packets lie between two
+    counted: bool = True  # whether the count can, which is not so if it is fixed or shared
 
 
 def difference(count: int, earlier: int) -> int:
@@ -45,6 +46,10 @@ def step_of(counts: Indices) -> int:
 def pace_of(counts: Indices, times: Floats, step: int) -> Pace:
     """The pace of packets in their order of arrival."""
     slots, seconds = differences(counts) / step, np.diff(times)
+    period = _period_without_count(slots, seconds)
+    counted = not period
+    if period:
+        slots = np.rint(seconds / period)
     usable = (slots >= 1) & np.isfinite(seconds)
     slots, seconds = slots[usable], seconds[usable]
     if not len(slots):
@@ -62,4 +67,17 @@ def pace_of(counts: Indices, times: Floats, step: int) -> Pace:
     doubt = (wander + 2 * float(np.spacing(np.nanmax(np.abs(times))))) / float(slots.sum())
     jitter = max(0.01 * period, min(1.5 * wander, 0.4 * period) if regular else 1.5 * wander)
     fitted = Cadence(period, min(doubt, 0.05 * period) / 3.5, 0.0, 0.0)
-    return Pace(step, simplest_step(fitted, 1.0), jitter, regular)
+    return Pace(step, simplest_step(fitted, 1.0), jitter, regular, counted or not regular)
+
+
+def _period_without_count(slots: Floats, seconds: Floats) -> float:
+    """The clock's period if it is even while the count stands still or moves unevenly, else 0."""
+    slots, seconds = slots[seconds > 0], seconds[seconds > 0]
+    if len(seconds) < 12:
+        return 0.0
+    period = float(np.median(seconds))
+    moves = slots[np.abs(seconds / period - 1) < 0.1]
+    if len(moves) < 0.6 * len(slots):
+        return 0.0
+    usual = np.median(moves)
+    return 0.0 if usual and np.mean(moves == usual) > 0.8 else period

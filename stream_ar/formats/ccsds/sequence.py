@@ -15,6 +15,7 @@ from stream_ar.formats.ccsds.framing import COUNTS, Indices
 from stream_ar.formats.ccsds.pace import Pace, difference, differences
 from stream_ar.formats.ccsds.timing import Timing
 from stream_ar.formats.decoder import Complaints
+from stream_ar.formats.laying import longest_gap
 from stream_ar.messages import Break, Message
 from stream_ar.samples import Floats
 
@@ -67,7 +68,7 @@ class Sequencer:
             near = np.cumsum(np.append(0, moves[:NEAR]))
             first = int(np.where(near >= -8 * step, near, 0).argmin())
             self._start_at(int(counts[first]), float(rows[first, 0]), self.index)
-        plain = (moves > 0) & (moves <= NEAR * step) & (moves % step == 0)
+        plain = (moves > 0) & (moves <= NEAR * step) & (moves % step == 0) & self._pace.counted
         if period:
             plain &= ~(np.abs(np.diff(times)) > period * COUNTS / step / 2)
         ends = np.append(np.flatnonzero(~plain), len(moves)) + 1
@@ -135,10 +136,12 @@ class Sequencer:
     def _distance(self, packet: _Packet) -> tuple[int, bool]:
         """How many slots the packet lies after the newest, and whether that is beyond doubt."""
         assert self.last
-        step, period, jitter, regular = self._pace
+        step, period, jitter, regular, counted = self._pace
         move = difference(packet.number, self.last[0])
         by_count = round(move / step) or (move > 0) - (move < 0)
         by_clock = (packet.time - self.last[1]) / period if regular else math.nan
+        if math.isfinite(by_clock) and not counted:
+            return round(by_clock), -NEAR <= by_clock <= longest_gap(period, len(self._columns))
         if math.isfinite(by_clock):
             wraps = round((by_clock * step - move) / COUNTS)
             both = round((move + wraps * COUNTS) / step)
@@ -166,7 +169,7 @@ class Sequencer:
     def _suspect(self, packet: _Packet) -> None:
         if self._suspects:
             move = difference(packet.number, self._suspects[-1].number)
-            if not move:
+            if not move and self._pace.counted:
                 self.counts.duplicates += 1
                 return
             if move < -NEAR * self._pace.step:

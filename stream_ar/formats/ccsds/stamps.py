@@ -12,7 +12,7 @@ from stream_ar.formats.ccsds.layout import Layout
 from stream_ar.options.base import check_keys
 from stream_ar.options.table import TIME_UNITS, TableOptions
 from stream_ar.samples import Floats
-from stream_ar.timebase import DAY, MONTH, YEAR
+from stream_ar.timebase import DAY, MONTH, YEAR, clock_of_number
 
 _WORDS = {
     YEAR: "year years yr",
@@ -63,6 +63,13 @@ def time_fields(layout: Layout, options: TableOptions) -> dict[str, float]:
             )
         scales[name] = scale or 1.0
     return scales
+
+
+def by_size(scales: dict[str, float], columns: Floats) -> dict[str, float]:
+    """The same, unless one field of supposed seconds is Unix time in a finer unit."""
+    if list(scales.values()) != [1] or not len(columns):
+        return scales
+    return dict.fromkeys(scales, clock_of_number(float(columns[0, 0])).unit)
 
 
 def zero_of(scales: dict[str, float], epoch: str | None) -> float | None:

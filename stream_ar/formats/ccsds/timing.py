@@ -67,7 +67,7 @@ class Timing:
         return np.asarray(times - time - (indices - index) * self._pace.period)
 
     def _leap(self, index: int, time: float, previous: int) -> Iterator[Break]:
-        _, period, jitter, _ = self._pace
+        period, jitter = self._pace.period, self._pace.jitter
         error = float(self._error(index, time))
         # Over an outage, a little drift adds up to more than a leap between two packets.
         if abs(error) > max(_LEAP * period, 3 * jitter) + 0.01 * period * (index - previous):
