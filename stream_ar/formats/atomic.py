@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -33,9 +34,9 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
     draft = target.with_name(f".{target.name[:200]}.{secrets.token_hex(4)}.part")
     try:
         with writing(path):
-            with open(draft, "xb") as file:
+            with _drafting(draft) as file:
                 with suppress(FileNotFoundError):
-                    shutil.copymode(target, draft)
+                    os.chmod(file.name, stat.S_IMODE(target.stat().st_mode))
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -43,6 +44,32 @@ def replacing(path: str | Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def _drafting(draft: Path) -> Iterator[BinaryIO]:
+    """A new file. Linux can leave it nameless until it is whole, so that a kill leaves nothing."""
+    try:
+        nameless = os.open(draft.parent, os.O_TMPFILE | os.O_RDWR, 0o666)
+    except (AttributeError, OSError):
+        nameless = None
+    with open(draft, "xb") if nameless is None else open(nameless, "r+b") as file:
+        yield file
+        if nameless is not None:
+            _name(file, draft)
+
+
+def _name(file: BinaryIO, path: Path) -> None:
+    try:
+        # Naming a descriptor, which the absolute path overrides, makes Python follow the link.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+    except OSError:
+        file.seek(0)
+        with open(path, "xb") as copy:
+            os.chmod(path, stat.S_IMODE(os.fstat(file.fileno()).st_mode))
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
 
 
 def check_distinct(source: str | Path | None, *outputs: str | Path | None) -> None:
