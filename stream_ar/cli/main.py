@@ -10,6 +10,7 @@ import click
 
 from stream_ar import __version__
 from stream_ar.cli.console import printable, progress_bars, start_logging
+from stream_ar.cli.signals import listen
 from stream_ar.errors import InputError, OperationError
 
 # Each is the function of that name in the module of that name. A command imports the heavy
@@ -29,6 +30,7 @@ _COMMANDS = (
     "simulate",
     "keygen",
 )
+_STOPPABLE = ("demo", "process", "run", "replay", "record", "watch")
 
 
 class _Commands(click.Group):
@@ -41,11 +43,18 @@ class _Commands(click.Group):
         command: click.Command = getattr(import_module(f"stream_ar.cli.{cmd_name}"), cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] in _STOPPABLE:
+            listen()  # before the command's imports, which take a while
+        return super().resolve_command(ctx, args)
+
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
         except BrokenPipeError:  # the reader, such as `head`, has all that it wants
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _abandon_stdout()
 
 
 @click.group(
@@ -63,6 +72,7 @@ def _root(context: click.Context, quiet: bool) -> None:
 
 def main() -> NoReturn:
     """Run the command line. Exits 0, or 2 for a mistake in the call, or 1 for any other failure."""
+    _replace_closed_streams()
     try:
         sys.exit(_root(prog_name="stream-ar", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -82,6 +92,22 @@ def main() -> NoReturn:
         _fail("interrupted", 130)
 
 
+def _replace_closed_streams() -> None:
+    """A service may be started without them, and a log must never land in an output's place."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def _abandon_stdout() -> None:
+    """Keep Python from failing once more, at exit, on what could not be written."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _fail(message: str, status: int) -> NoReturn:
+    try:
+        sys.stdout.flush()
+    except OSError:
+        _abandon_stdout()
     print(f"stream-ar: error: {printable(message)}", file=sys.stderr)
     sys.exit(status)

@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -36,7 +36,6 @@ def run(files: tuple[str, ...], cluster: str | None, child: tuple[int, str] | No
 
 
 def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
-    from stream_ar.runtime.cluster import local_cluster
     from stream_ar.runtime.node_files import check_together, read_node_file
     from stream_ar.runtime.supervisor import Child, supervise
 
@@ -46,9 +45,13 @@ def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
     quiet = [] if logging.getLogger("stream_ar").isEnabledFor(logging.INFO) else ["--quiet"]
     with ExitStack() as stack:
         if cluster == "local":
+            from stream_ar.runtime.cluster import local_cluster
+
             cluster = stack.enter_context(local_cluster())
         spare = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stream-ar-")))
-        command = [sys.executable, "-m", "stream_ar", *quiet, "run"]
+        # Without -P, a script of the user's in this folder could stand in for a library.
+        safely = [] if os.getcwd() in sys.path else ["-P"]
+        command = [sys.executable, *safely, "-m", "stream_ar", *quiet, "run"]
         command += ["--cluster", cluster] if cluster else []
         children = [
             Child(
@@ -62,21 +65,30 @@ def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
 
 
 def _run_one(file: str, cluster: str | None, parent: int, spare: str, stop: Event) -> None:
+    from stream_ar.formats.files import resumable
     from stream_ar.runtime.batch import run_batch
-    from stream_ar.runtime.cluster import run_on_cluster
     from stream_ar.runtime.node_files import read_node_file
     from stream_ar.runtime.supervisor import stop_with_parent
 
     start_logging(logging.getLogger("stream_ar").level, Path(file).name)
     stop_with_parent(parent, stop)
     jobs = read_node_file(file)
-    if jobs[0].live and not jobs[0].upkeep.checkpoint:
-        # Without one, a restart would forget the models and write over the output so far.
-        jobs = [replace(jobs[0], upkeep=replace(jobs[0].upkeep, checkpoint=spare))]
+    job = jobs[0]
+    streams = job.live or (job.outputs.to and resumable(job.outputs.file or ""))
+    if streams and not job.upkeep.checkpoint:
+        # Without one, a restart would forget the models, and repeat or overwrite its output.
+        jobs = [replace(job, upkeep=replace(job.upkeep, checkpoint=spare))]
     try:
         if cluster:
+            from stream_ar.runtime.cluster import run_on_cluster
+
             run_on_cluster(jobs, cluster, stop)
         else:
             run_batch(jobs, stop)
     except (InputError, OperationError) as error:
         raise type(error)(f"{file}: {error}") from None
+    finally:
+        if os.getppid() != parent:  # the supervisor was killed, and cannot clear up
+            with suppress(OSError):
+                Path(spare).unlink(missing_ok=True)
+                Path(spare).parent.rmdir()

@@ -1,10 +1,12 @@
 """Turns SIGINT and SIGTERM into a request to finish."""
 
+import atexit
 import os
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from threading import Event, Thread
 from time import monotonic
 
@@ -14,6 +16,12 @@ _INSIST_AFTER = 2.0  # seconds; a shell and a supervisor may both pass on the sa
 @contextmanager
 def stop_on_signals() -> Iterator[Event]:
     """An event that either signal sets. A later second signal ends the process at once."""
+    yield listen()
+
+
+@cache
+def listen() -> Event:
+    """Catch both signals from now until the process ends."""
     stop = Event()
     first: list[float] = []
 
@@ -28,5 +36,6 @@ def stop_on_signals() -> Iterator[Event]:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, handle)
-    # The handlers stay, so that a signal while the interpreter winds down does not spoil the exit.
-    yield stop
+        # Python drops its handlers as it winds down, when a signal would spoil a clean exit.
+        atexit.register(signal.signal, number, signal.SIG_IGN)
+    return stop

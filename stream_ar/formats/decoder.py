@@ -60,6 +60,7 @@ class Decoder(ABC):
         self.complaints = Complaints()
         self.ended = False  # the sender has said that the stream is over
         self.patient = False  # the sender waits for a slow reader
+        self.taken = 0  # the index that a killed run's output reached, past its checkpoint
         self.sent: float | None = None  # when the newest sample set out, since 1970, if known
 
     @abstractmethod

@@ -6,11 +6,13 @@ stdin alike, rebuilds the time grid as it was, and shows whether the file is sti
 
 import zlib
 from collections.abc import Iterator
+from threading import Event
 from typing import Any
 
 from stream_ar.errors import InputError
 from stream_ar.formats.ends import Source
 from stream_ar.messages import Block, Message, cut
+from stream_ar.runtime.chain import Stopped
 from stream_ar.runtime.checkpoint import WAY_OUT
 
 
@@ -23,12 +25,14 @@ class Bookmarked(Source):
         self._messages = iter(source)
         self._rest: list[Block] = []
 
-    def seek(self) -> None:
+    def seek(self, stop: Event) -> None:
         """Skip what the earlier run has seen. Call it before any output is touched."""
         goal = self._resume
         if goal is None:
             return
         while self._seen["samples"] < goal["samples"] or self._seen["reports"] < goal["reports"]:
+            if stop.is_set():
+                raise Stopped
             message = next(self._messages, StopIteration)
             if message is StopIteration or self._rest:
                 break
@@ -49,6 +53,9 @@ class Bookmarked(Source):
             for message in messages:
                 self._note(message)
                 yield message
+
+    def drain(self) -> list[Message]:
+        return self._source.drain()
 
     def position(self) -> dict[str, Any]:
         return dict(self._seen)

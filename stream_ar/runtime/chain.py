@@ -1,7 +1,7 @@
 """From a list of nodes' options to the running chain."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -48,6 +48,27 @@ def warm_up(chain: Sequence[Options]) -> None:
         spare = build_chain([each for each in chain if kind_of(each) != "Regressor"])
         spare.push(Block(noise[:, :channels]))
         spare.flush()
+
+
+class Stopped(BaseException):
+    """A run was stopped before it began. Like Ctrl-C, it must pass the compiler's handlers."""
+
+
+@contextmanager
+def compiling_until(given_up: Callable[[], bool]) -> Iterator[None]:
+    """Inside the block, a compilation raises `Stopped` once `given_up()`, and not when done."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, started: Any) -> None:
+            if given_up():
+                raise Stopped
+
+        def on_end(self, ended: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
 
 
 @contextmanager

@@ -2,70 +2,93 @@
 
 import logging
 import os
+import secrets
+import signal
 import socket
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import fields, replace
 from ipaddress import ip_address
-from threading import Event
+from math import inf
+from multiprocessing import resource_tracker
+from threading import Event, Thread
+from time import monotonic, sleep
 from typing import Any
 from urllib.parse import urlsplit
 
 from stream_ar.errors import InputError, OperationError, require
 from stream_ar.kernels.threads import thread_count
 from stream_ar.options.base import PATH, Options
-from stream_ar.runtime.batch import attempt, conclude
+from stream_ar.runtime.batch import Outcome, attempt, conclude
+from stream_ar.runtime.coordinator import LOST_SCHEDULER, Coordinator
 from stream_ar.runtime.job import Job, execute
 from stream_ar.transport.shards import Hub
 
 log = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
+_STOP_SECONDS = 10  # for the recordings in hand to be flushed
 
 
 @contextmanager
 def local_cluster() -> Iterator[str]:
     """The address of a cluster on loopback, with a worker for each core, inside the block."""
     distributed = require("distributed", "cluster")
-    with distributed.LocalCluster(
-        n_workers=max(2, thread_count()),
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        env={"STREAM_AR_THREADS": "1"},
-        preload=[__name__],
-        silence_logs=logging.CRITICAL,
-    ) as cluster:
+    try:
+        with _deaf_to_ctrl_c():
+            cluster = distributed.LocalCluster(
+                n_workers=max(2, thread_count()),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                env={"STREAM_AR_THREADS": "1"},
+                preload=[__name__],
+                silence_logs=logging.CRITICAL,
+            )
+    except RuntimeError as error:
+        raise OperationError(f"cannot start a local cluster: {error}") from None
+    with cluster:
         log.info("started a cluster at %s", cluster.scheduler_address)
         yield cluster.scheduler_address
 
 
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Put off Ctrl-C. Processes that are started meanwhile never hear it, even while they load."""
+    resource_tracker.ensure_running()  # its own start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def dask_setup(worker: Any) -> None:
-    """Dask calls this in each local worker. Ctrl-C must leave them to finish the run's flush."""
+    """Dask calls this in each local worker. A signal to our group must leave them to flush."""
     os.setpgrp()
 
 
 def run_on_cluster(jobs: Sequence[Job], address: str, stop: Event) -> None:
     """Run one job with its channels sharded, or several as a batch."""
     distributed = require("distributed", "cluster")
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except OSError:
+        if stop.is_set():
+            return
         raise OperationError(f"no Dask scheduler answers at {address}") from None
     except ValueError as error:
         raise InputError(f"--cluster {address} is not a scheduler's address: {error}") from None
     with closing(client):
         if len(jobs) > 1:
-            futures = [client.submit(_attempt, _absolute(job), pure=False) for job in jobs]
-            conclude(_outcomes(futures, stop), len(jobs))
+            conclude(_outcomes(client, jobs, stop), len(jobs))
             return
 
         @contextmanager
         def sharded(chain: Sequence[Options], saved: bytes | None) -> Iterator[Any]:
-            from stream_ar.runtime.coordinator import Coordinator
-
             host = _host_towards(client.scheduler.address)
             with (
                 closing(Hub(host, encrypt=not ip_address(host).is_loopback)) as hub,
@@ -76,19 +99,46 @@ def run_on_cluster(jobs: Sequence[Job], address: str, stop: Event) -> None:
         execute(jobs[0], stop, elsewhere=sharded)
 
 
-def _attempt(job: Job) -> tuple[str, str | None]:
-    return attempt(job, Event())
+def _attempt(job: Job, halt_name: str) -> Outcome | None:
+    """On a worker. Dask cannot cancel a running task, so the task watches a Dask event."""
+    import distributed
+
+    halt, stop, over = distributed.Event(halt_name, distributed.get_client()), Event(), Event()
+
+    def watch() -> None:
+        with suppress(OSError):
+            while not over.wait(0.5) and not stop.is_set():
+                if halt.is_set():
+                    stop.set()
+
+    if halt.is_set():
+        return None
+    Thread(target=watch, daemon=True).start()
+    try:
+        return attempt(job, stop)
+    finally:
+        over.set()
 
 
-def _outcomes(futures: list[Any], stop: Event) -> Iterator[tuple[str, str | None]]:
-    waiting = set(futures)
-    while waiting and not stop.wait(0.1):
+def _outcomes(client: Any, jobs: Sequence[Job], stop: Event) -> Iterator[Outcome]:
+    halt = require("distributed", "cluster").Event(f"stream-ar-{secrets.token_hex(8)}", client)
+    waiting = {client.submit(_attempt, _absolute(job), halt.name, pure=False) for job in jobs}
+    deadline = inf
+    while waiting and monotonic() < deadline:
+        sleep(0.1)
+        if client.status != "running":
+            raise OperationError(LOST_SCHEDULER)
+        if stop.is_set() and deadline == inf:
+            halt.set()
+            deadline = monotonic() + _STOP_SECONDS
         for future in [each for each in waiting if each.done()]:
             waiting.remove(future)
             try:
-                yield future.result()
+                outcome = future.result()
             except Exception as error:
                 raise OperationError(f"a recording failed on its worker: {error}") from None
+            if outcome:
+                yield outcome
 
 
 def _absolute(job: Job) -> Job:

@@ -20,7 +20,7 @@ from stream_ar.messages import Block, Health, Message, Spectrum
 from stream_ar.nodes.base import restore
 from stream_ar.options.base import Options
 from stream_ar.runtime import shard
-from stream_ar.runtime.chain import build_chain, kind_of
+from stream_ar.runtime.chain import Stopped, build_chain, kind_of
 from stream_ar.runtime.channels import divide, share, unite
 from stream_ar.transport.shards import Frames, Hub
 
@@ -33,6 +33,7 @@ _LONGEST_BACKLOG = 1000  # messages since a shard's checkpoint; their bytes are 
 _COMPLAIN_EVERY = 60.0  # seconds without an answer
 _PATIENCE_WHEN_STOPPING = 10.0
 _RETURNS_ALLOWED = 5  # of a task that ended without ever reaching the coordinator
+LOST_SCHEDULER = "the connection to the Dask scheduler is lost"
 
 
 @dataclass
@@ -94,13 +95,24 @@ class Coordinator:
                 self._hub.send(each.spoke, [shard.BYE])
 
     def _divide(self, channels: int) -> None:
-        while not (threads := sum(self._client.nthreads().values())):
+        while not (threads := self._threads()):
             log.warning("the cluster has no workers yet; waiting for one")
             if self._stop.wait(5):
-                raise OperationError("stopped while the cluster had no workers")
+                raise Stopped
         fresh = build_chain(self._sharded).checkpoint()
         self._shards = [_Shard(columns, fresh) for columns in divide(channels, threads)]
         log.info("%d channels in %d shards", channels, len(self._shards))
+
+    def _threads(self) -> int:
+        self._check_connection()
+        try:
+            return int(sum(self._client.nthreads().values()))
+        except OSError:
+            raise OperationError(LOST_SCHEDULER) from None
+
+    def _check_connection(self) -> None:
+        if self._client.status in ("closing", "closed"):
+            raise OperationError(LOST_SCHEDULER)
 
     def _onward(self, replies: list[Frames]) -> list[Message]:
         united = (unite([*map(wire.decode, frames)]) for frames in zip(*replies, strict=True))
@@ -139,6 +151,7 @@ class Coordinator:
         return [replies[number] for number in range(len(self._shards))]
 
     def _submit(self, number: int) -> None:
+        self._check_connection()
         # No preferred worker: Dask never reruns a task that had one after all workers were lost.
         key = f"stream-ar-shard-{number}-{secrets.token_hex(4)}"
         future = self._client.submit(shard.serve, self._hub.invitation, number, key=key)
@@ -161,8 +174,7 @@ class Coordinator:
     def _check_tasks(self) -> None:
         from distributed import KilledWorker
 
-        if self._client.status == "closed":
-            raise OperationError("the connection to the Dask scheduler is lost")
+        self._check_connection()
         for number, each in enumerate(self._shards):
             if not each.future.done():
                 continue

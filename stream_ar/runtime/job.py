@@ -1,6 +1,7 @@
 """One run, from its description to its end: opens everything, resumes, runs and closes."""
 
 import logging
+import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, field, fields
@@ -19,12 +20,13 @@ from stream_ar.options.run import OutputOptions, UpkeepOptions
 from stream_ar.options.source import FileOptions, SourceOptions
 from stream_ar.runtime import checkpoint
 from stream_ar.runtime.bookmark import Bookmarked
-from stream_ar.runtime.chain import build_chain, kind_of, warm_up
+from stream_ar.runtime.chain import Stopped, build_chain, compiling_until, kind_of, warm_up
 from stream_ar.runtime.endpoints import open_source
 from stream_ar.runtime.metrics import serving_metrics
 from stream_ar.runtime.reports import AlertPrinter, Tally
 from stream_ar.runtime.runner import run
 from stream_ar.transport.links import is_address, publish
+from stream_ar.transport.subscriber import Subscriber
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +73,13 @@ def execute(
     job: Job, stop: Event, extra: Sequence[Sink] = (), elsewhere: Elsewhere | None = None
 ) -> None:
     """Run a job until its source ends or `stop` is set. The `extra` sinks are closed with it."""
+    try:
+        _execute(job, stop, extra, elsewhere)
+    except Stopped:
+        log.info("stopped before the first sample")
+
+
+def _execute(job: Job, stop: Event, extra: Sequence[Sink], elsewhere: Elsewhere | None) -> None:
     path, tally = job.upkeep.checkpoint, Tally()
     settings = _settings(job) | {"running on a cluster": elsewhere is not None}
     with ExitStack() as stack:
@@ -82,21 +91,34 @@ def execute(
             stack.enter_context(checkpoint.claimed(path))
             if saved := checkpoint.load(path):
                 checkpoint.check_settings(path, saved, settings)
-        source = None if job.live else stack.enter_context(_open_file(job, saved))
+        source = None if job.live else stack.enter_context(_open_file(job, saved, stop))
         chain = stack.enter_context((elsewhere or _here)(job.chain, saved.chain if saved else None))
         if source is None:
-            warm_up(job.chain)
+            with compiling_until(stop.is_set):
+                warm_up(job.chain)
             resume = saved.source if saved else None
             source = stack.enter_context(open_source(job.source, job.reading, resume))
+        elif os.path.isfile(job.source):  # it can be read again, so giving up loses nothing
+            stack.enter_context(compiling_until(lambda: stop.is_set() and not tally.begun))
+            if stop.is_set():
+                raise Stopped
         outputs = _open_outputs(job, source, saved, stop, stack, tally)
         if saved:
             log.info("carrying on from sample %d of the checkpoint %s", saved.written, path)
-        due = 0.0
+            if isinstance(source, Subscriber) and "file" in outputs:
+                source.keep_clear_of(outputs["file"].position().get("stop") or 0)
+            if job.outputs.file == "-" and saved.written and not job.live:
+                log.warning(
+                    "standard output gets only what follows that sample; for a whole output, use -o"
+                )
+        due, empty = 0.0, True
 
         def save(written: int, last: bool) -> None:
-            nonlocal due
+            nonlocal due, empty
             begun = monotonic()
-            if path and (last or begun >= due):
+            # The first samples fix the grid, without which a later run could not count its gap.
+            if path and (last or begun >= due or (empty and written)):
+                empty = not written
                 places = {role: sink.position() for role, sink in outputs.items()}
                 now = checkpoint.Saved(
                     settings, chain.checkpoint(), source.position(), places, written
@@ -107,19 +129,21 @@ def execute(
 
         sinks = [*outputs.values(), *extra, AlertPrinter(), tally]
         run(source, chain, sinks, stop, save, saved.written if saved else 0)
+        if stop.is_set() and os.path.isfile(job.source):
+            log.warning("stopped, so the output may hold only the beginning of %s", job.source)
 
 
 def _here(chain: Sequence[Options], saved: bytes | None) -> AbstractContextManager[Any]:
     return nullcontext(build_chain(chain, saved))
 
 
-def _open_file(job: Job, saved: checkpoint.Saved | None) -> Source:
+def _open_file(job: Job, saved: checkpoint.Saved | None, stop: Event) -> Source:
     source = open_source(job.source, job.reading)
     if not job.upkeep.checkpoint:
         return source
     bookmarked = Bookmarked(source, job.source, saved.source if saved else None)
     try:
-        bookmarked.seek()
+        bookmarked.seek(stop)
     except BaseException:
         source.close()
         raise

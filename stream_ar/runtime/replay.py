@@ -3,21 +3,19 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from stream_ar.errors import InputError
 from stream_ar.estimate.simulation import random_loss
 from stream_ar.formats.ends import Source
+from stream_ar.formats.shift import shifted
 from stream_ar.messages import (
     Block,
     Break,
     Message,
     Spectrum,
     Units,
-    amend,
     cut,
     measured,
     trusted_block,
@@ -48,7 +46,7 @@ class Replay(Source):
                     first = message.start if first is None else first
                     following = message.stop + shift
                     message = self._damaged(message)
-                yield _shifted(message, shift)
+                yield shifted(message, shift)
             if first is None or following is None:
                 if self._options.start:
                     raise InputError(f"there are no samples from start={self._options.start:g} s")
@@ -128,11 +126,3 @@ class Replay(Source):
             return block
         values = random_loss(measured(block), self._options.loss, self._random)
         return trusted_block(values, block.start, block.rate, block.channels)
-
-
-def _shifted(message: Any, shift: int) -> Message:
-    if shift and isinstance(message, Block):
-        return amend(message, start=message.start + shift)
-    if shift and isinstance(getattr(message, "index", None), int):
-        return replace(message, index=message.index + shift)
-    return message

@@ -24,6 +24,11 @@ class Tally(Sink):
         self._uncounted: list[Block] = []
         self._waiting = 0
 
+    @property
+    def begun(self) -> bool:
+        """Whether any sample has come."""
+        return bool(self.slots or self._waiting)
+
     def write(self, message: Message) -> None:
         if isinstance(message, Block):
             # Small blocks are counted in batches, off the path of a sample that is in a hurry.

@@ -15,7 +15,8 @@ from stream_ar.formats.health import Ledger
 from stream_ar.formats.lineup import Lineup
 from stream_ar.formats.recognise import chosen_format, make_decoder, recognise
 from stream_ar.formats.selection import Selection
-from stream_ar.messages import Health, Message
+from stream_ar.formats.shift import shifted
+from stream_ar.messages import Block, Break, Health, Message
 from stream_ar.options.source import SourceOptions
 from stream_ar.transport.sockets import OVERHEAD_BYTES
 
@@ -61,6 +62,8 @@ class Subscriber(Source):
         self._decoder.counts = Counts(**saved.get("counts", {}))
         self._selection = Selection(options.channels)
         self._lineup = Lineup(saved.get("lineup"))
+        self._shift: int = saved.get("shift", 0)  # from the decoder's indices to ours
+        self._taken = 0
         self._epoch = time.time() - time.monotonic()
         self._ledger = Ledger(saved.get("ledger"))
         self._health_due = self._now() + _HEALTH_SECONDS
@@ -110,7 +113,15 @@ class Subscriber(Source):
             "counts": asdict(self._decoder.counts),
             "lineup": self._lineup.position(),
             "ledger": self._ledger.position(),
+            "shift": self._shift,
         }
+
+    def keep_clear_of(self, index: int) -> None:
+        """Say that a killed run's output got as far as `index`, which is past its checkpoint.
+
+        If the link cannot tell how long the outage was, it carries on from there after its break.
+        """
+        self._taken, self._decoder.taken = index, index - self._shift
 
     def close(self) -> None:
         self._inlet.close()
@@ -181,9 +192,18 @@ class Subscriber(Source):
         self._finished = True
         self._line_up(self._decoder.finish())
 
+    def _placed(self, message: Message) -> Message:
+        message = shifted(message, self._shift)
+        if isinstance(message, Break):
+            self._shift += max(0, self._taken - message.index)
+            self._taken = 0
+        elif isinstance(message, Block) and not len(message.values):
+            self._taken = 0  # a gap of known length, so the indices are still the output's
+        return message
+
     def _line_up(self, messages: Iterable[Message]) -> None:
         narrow = self._options.channels and not self._decoder.selects_channels
-        for message in messages:
+        for message in map(self._placed, messages) if self._shift or self._taken else messages:
             self._settled = True
             if isinstance(message, Health):
                 self._ledger.upstream = message

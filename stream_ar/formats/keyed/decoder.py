@@ -249,8 +249,9 @@ class KeyedDecoder(Decoder):
         self._interrupted = False
         missed = (now - self._heard) * (self._options.rate or math.nan) - 1
         if -1 <= missed <= limits.GAP:
-            self._count += max(0, round(missed))
+            self._count = max(self._count + max(0, round(missed)), self.taken)
         else:
+            self._out += self._grid.advance((self.taken - 0.75) / (self._options.rate or 1.0))
             self._out.append(Break(self._grid.index, "the run resumed, and the link has no times"))
 
     def _push(self) -> None:
