@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from stream_ar.estimate.burg import burg
-from stream_ar.estimate.conditional import Conditional, gaps_of, in_gaps_over
+from stream_ar.estimate.conditional import Conditional, Indices, gaps_of, in_gaps_over
 from stream_ar.estimate.likelihood import fit_ml
 from stream_ar.model import ARModel
 from stream_ar.samples import Floats
@@ -33,34 +33,38 @@ def ladder(highest: int) -> list[int]:
     return [*sorted(rung for rung in rungs if rung < highest), highest]
 
 
-def first_model(x: Floats) -> ARModel:
+def first_model(x: Floats, cuts: Indices) -> ARModel:
     """A model of low order from the measured samples alone, for the first draw."""
     lost = np.isnan(x)
     where = np.flatnonzero(~lost)
     if len(where) >= 20 and len(gaps_of(lost)[0]) > _HEAVY_LOSS * len(where):
-        middle = where[max(0, len(where) - _LIKELIHOOD_SAMPLES) // 2 :][:_LIKELIHOOD_SAMPLES]
+        piece = max(np.split(where, np.searchsorted(where, cuts)), key=len)
+        middle = piece[max(0, len(piece) - _LIKELIHOOD_SAMPLES) // 2 :][:_LIKELIHOOD_SAMPLES]
         part = x[middle[0] : middle[-1] + 1]
         if np.nanmin(part) < np.nanmax(part):
             model: ARModel = fit_ml(part, max_order=_LIKELIHOOD_ORDER)
             return model
-    return _burg(x, max_order=min(_FIRST_ORDER, len(where) // 4))
+    return _burg(np.insert(x, cuts, np.nan), max_order=min(_FIRST_ORDER, len(where) // 4))
 
 
 class Completion:
     """The record `x` with a draw in each gap, which each fit improves."""
 
-    def __init__(self, x: Floats, first: ARModel, random: np.random.Generator) -> None:
-        self._x, self._lost, self._random = x, np.isnan(x), random
+    def __init__(
+        self, x: Floats, cuts: Indices, first: ARModel, random: np.random.Generator
+    ) -> None:
+        self._x, self._cuts, self._lost, self._random = x, cuts, np.isnan(x), random
         self._first_order = first.order
         self._typical_gap = float(np.median(gaps_of(self._lost)[1]))
-        self._conditional = Conditional(x, first)
+        self._conditional = Conditional(x, first, cuts)
         self._values = self._drawn()
 
     def fit(self, order: int, draws: int = 1) -> Conditional:
         """Fit the whole record, completed in `draws` ways, and say what that model expects."""
         copies = [self._values, *(self._drawn() for _ in range(draws - 1))]
-        pieces = [np.append(self._evidence(copy, slice(None), order), np.nan) for copy in copies]
-        conditional = Conditional(self._x, _burg(np.concatenate(pieces), order=order))
+        whole = slice(0, len(self._x))
+        pieces = [np.append(self._evidence(copy, whole, order), np.nan) for copy in copies]
+        conditional = Conditional(self._x, _burg_of(np.concatenate(pieces), order), self._cuts)
         if order >= self._first_order:  # or the draw would lose what the first model knew
             self._conditional = conditional
             self._values = self._drawn()
@@ -80,8 +84,8 @@ class Completion:
             span = slice(edges[low], edges[low + window])
             values, holes = self._values[span].copy(), self._lost[span]
             for remaining in reversed(range(rounds)):
-                model = _burg(self._evidence(values, span, order), order=order)
-                conditional = Conditional(self._x[span], model)
+                model = _burg_of(self._evidence(values, span, order), order)
+                conditional = Conditional(self._x[span], model, self._cuts_in(span))
                 if remaining:
                     values[holes] = conditional.draw(self._random)
             before = int(np.searchsorted(lost, span.start))
@@ -92,12 +96,22 @@ class Completion:
         values[self._lost] = self._conditional.draw(self._random)
         return values
 
+    def _cuts_in(self, span: slice) -> Indices:
+        inside = self._cuts[(span.start < self._cuts) & (self._cuts < span.stop)]
+        return np.asarray(inside - span.start)
+
     def _evidence(self, values: Floats, span: slice, order: int) -> Floats:
         """Without the draws in long gaps, which only slow the fit down, if it can spare them."""
         lost = self._lost[span]
         long = in_gaps_over(lost, max(order, 32, 10 * self._typical_gap))
         terms = np.maximum(gaps_of(~long)[1] - order, 0).sum()
-        return np.where(long, np.nan, values) if 2 * terms > np.count_nonzero(~lost) else values
+        spared = long & (2 * terms > np.count_nonzero(~lost))
+        return np.insert(np.where(spared, np.nan, values), self._cuts_in(span), np.nan)
+
+
+def _burg_of(x: Floats, order: int) -> ARModel:
+    """Of this order, or the highest that the cuts leave room for."""
+    return _burg(x, order=min(order, int(gaps_of(~np.isnan(x))[1].max()) - 1))
 
 
 def _burg(x: Floats, **order: int) -> ARModel:

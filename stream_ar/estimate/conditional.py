@@ -1,6 +1,7 @@
 """What one stationary model says about one channel's lost samples."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +15,22 @@ from stream_ar.samples import Flags, Floats
 
 Indices = NDArray[np.int64]
 
+NO_CUTS: Indices = np.zeros(0, np.int64)
+
 
 class Conditional:
     """The Gaussian distribution of the samples that are NaN in `x`, given all the others.
 
-    Each method returns one value for each lost sample, in order.
+    Each method returns one value for each lost sample, in order. What lies before an index in
+    `cuts` is independent of what lies from there on.
     """
 
-    def __init__(self, x: Floats, model: ARModel) -> None:
+    def __init__(self, x: Floats, model: ARModel, cuts: Indices = NO_CUTS) -> None:
         lost = np.isnan(x)
         where = np.flatnonzero(lost)
-        widths = np.searchsorted(where, where + model.order, "right") - np.arange(len(where))
+        stops = np.append(cuts, len(x))[np.searchsorted(cuts, where, "right")]
+        reached = np.searchsorted(where, np.minimum(where + model.order + 1, stops))
+        widths = reached - np.arange(len(where))
         self._rows = np.concatenate([[0], np.cumsum(widths)])
         self._width = int(widths.max(initial=1))
         size = 8 * (int(self._rows[-1]) + self._width**2)
@@ -39,9 +45,10 @@ class Conditional:
         reflections = np.empty(model.order)
         step_down(model.coefficients.copy(), reflections)
         centred = np.where(lost, 0.0, x - model.mean)
-        interpolation.triangulate(
-            reflections, centred, where, self._rows, self._factor, self._target
-        )
+        for start, stop in pairwise([0, *cuts.tolist(), len(x)]):
+            first, last = np.searchsorted(where, [start, stop])
+            piece = centred[start:stop], where[first:last] - start, self._rows[first : last + 1]
+            interpolation.triangulate(reflections, *piece, self._factor, self._target[first:last])
 
     def mean(self) -> Floats:
         """The fills of least mean square error."""
@@ -60,6 +67,15 @@ class Conditional:
     def _solve(self, target: Floats) -> Floats:
         interpolation.substitute(self._rows, self._factor, target)
         return target + self._level
+
+
+def straight_lines(x: Floats, cuts: Indices, otherwise: Floats) -> Floats:
+    """Each lost sample on the line between its measured neighbours, if no cut or end intervenes."""
+    lost, measured = np.flatnonzero(np.isnan(x)), np.flatnonzero(~np.isnan(x))
+    pieces = np.concatenate([[-1], np.searchsorted(cuts, measured, "right"), [-1]])
+    after = np.searchsorted(measured, lost) + 1
+    spanned = pieces[after - 1] == pieces[after]
+    return np.where(spanned, np.interp(lost, measured, x[measured]), otherwise)
 
 
 def gaps_of(lost: Flags) -> tuple[Indices, Indices]:

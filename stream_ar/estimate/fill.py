@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from stream_ar import progress
 from stream_ar.errors import InputError
+from stream_ar.estimate.baseline import baseline_of
 from stream_ar.estimate.completion import Completion, Part, first_model, ladder
-from stream_ar.estimate.conditional import Conditional, in_gaps_over
-from stream_ar.estimate.holdout import choose
+from stream_ar.estimate.conditional import Conditional, Indices, in_gaps_over, straight_lines
+from stream_ar.estimate.holdout import STRAIGHT, Choice, choose
+from stream_ar.estimate.jumps import steps_of, without_spikes
 from stream_ar.estimate.results import Reconstruction
 from stream_ar.model import ARModel, check_stationary
 from stream_ar.options.fill import FillOptions
@@ -21,8 +23,7 @@ _log = logging.getLogger(__name__)
 
 _ROUNDS = 4  # of fitting and drawing at the final order
 _DRAWN_SAMPLES = 200_000  # a shorter record is completed several times over for each fit
-_LONG_GAP = 1000  # lost samples that stand for a break, or for any longer gap that stays
-_ROUNDING = 1e-15
+_LONG_GAP = 1000  # lost samples that stand for any longer gap that stays
 _ALL = slice(None)
 
 
@@ -42,6 +43,8 @@ def fill_gaps(
     the units of `y`. The model is `model`, or else one of this `order`, fitted to the `window`
     measured samples around each gap; `window=0` fits one model to the whole record. Each that is
     None is chosen by hiding stretches shaped like the gaps, and seeing what fills them best.
+    With no `order`, that may be a blend of up to three models and straight lines. A fitted
+    model leaves out rare, huge spikes and steps, and no fill leans across such a step.
 
     A gap of more than `max_gap` samples stays NaN. With `draw`, the fills are one random draw
     from their joint distribution, the same for the same `seed`, and as noisy as the record.
@@ -66,11 +69,9 @@ def fill_channels(
 ) -> Reconstruction:
     """`fill_gaps` on a (samples, channels) array. `names` are for errors and the log.
 
-    An unknown time passed before each index in `breaks`, which counts as a long gap.
+    An unknown time passed before each index in `breaks`, so no fill leans across one.
     """
-    spacers = np.repeat(
-        np.array(breaks, int), min(_LONG_GAP, 1 + len(samples) // (len(breaks) or 1))
-    )
+    cuts = np.array(breaks, np.int64)
     lost = np.isnan(samples)
     starved = _check(np.count_nonzero(~lost, axis=0), names, options)
     values, std = samples.copy(), np.where(lost, np.nan, 0.0)
@@ -79,8 +80,8 @@ def fill_channels(
         wanted = lost[:, c] & ~in_gaps_over(lost[:, c], longest)
         if wanted.any() and not starved[c]:
             random = np.random.default_rng([options.seed, c]) if options.draw else None
-            x, chosen = np.insert(samples[:, c], spacers, np.nan), np.insert(wanted, spacers, False)
-            values[wanted, c], std[wanted, c] = _fill(x, chosen, names[c], options, random)
+            x = np.ascontiguousarray(samples[:, c])
+            values[wanted, c], std[wanted, c] = _fill(x, cuts, wanted, names[c], options, random)
     return Reconstruction(values, std, lost & ~np.isnan(values))
 
 
@@ -103,65 +104,94 @@ def _check(counts: np.ndarray, names: Sequence[str], options: FillOptions) -> Fl
 
 
 def _fill(
-    x: Floats, wanted: Flags, name: str, options: FillOptions, random: np.random.Generator | None
-) -> Floats:
-    """Two rows, with a column for each wanted sample: its fill and its standard deviation."""
+    x: Floats,
+    breaks: Indices,
+    wanted: Flags,
+    name: str,
+    options: FillOptions,
+    random: np.random.Generator | None,
+) -> tuple[Floats, Floats]:
+    """Each wanted sample's fill, and its standard deviation."""
     if options.model:
-        return _gather([(Conditional(x, options.model), _ALL, _ALL)], x, wanted, random)
-    baseline, scale = _baseline(x)
-    fills = np.zeros((2, np.count_nonzero(wanted)))
-    if scale:
+        parts = [(Conditional(x, options.model, breaks), _ALL, _ALL)]
+        mean, std, noise = _gather(parts, x, random)[:, wanted[np.isnan(x)]]
+        return mean + noise, std
+    x = without_spikes(x)
+    before, after = steps_of(x)
+    # A step in the same gap as a break is at the break, and in any other gap it may be anywhere.
+    following = np.append(breaks, len(x))[np.searchsorted(breaks, before, "right")]
+    steps = np.minimum(after, following)
+    level, spread = baseline_of(x, steps)
+    rows = np.zeros((3, len(x)))
+    if spread.any():
         # A vast gap that is to stay unfilled parts its two sides no better than a long one.
         places = np.arange(len(x))
         depth = places - np.maximum.accumulate(np.where(np.isnan(x), -1, places))
         kept = wanted | (depth <= max(_LONG_GAP, 2 * (options.order or 0)))
-        rest = (x - baseline)[kept] / scale
-        parts = _fitted(rest, wanted[kept], name, options)
-        fills = scale * _gather(parts, rest, wanted[kept], random)
-    fills[0] += baseline[wanted]
-    return fills
+        cuts = np.unique(np.searchsorted(places[kept], np.append(steps, breaks)))
+        rest = (x - level)[kept] / spread[kept]
+        found = _fitted(rest, cuts, wanted[kept], name, options, random)
+        rows[:, wanted] = spread[wanted] * found[:, wanted[kept][np.isnan(rest)]]
+    mean, std, noise = rows
+    mean += level
+    for low, high in zip(before[after < following], after[after < following], strict=True):
+        gap, height = slice(low + 1, high), x[high] - x[low]
+        chance = np.arange(1, high - low) / (high - low)  # that the step has come by then
+        std[gap] = np.hypot(std[gap], height * np.sqrt(chance * (1 - chance)))
+        mean[gap] = x[low] + height * (chance > random.random() if random else chance)
+    return (mean + noise)[wanted], std[wanted]
 
 
-def _gather(
-    parts: Iterable[Part], x: Floats, wanted: Flags, random: np.random.Generator | None
-) -> Floats:
-    lost = np.isnan(x)
-    fills = np.empty((2, np.count_nonzero(lost)))
+def _gather(parts: Iterable[Part], x: Floats, random: np.random.Generator | None) -> Floats:
+    """Three rows for the lost samples: means, standard deviations, and what a draw adds."""
+    rows = np.zeros((3, np.count_nonzero(np.isnan(x))))
     for conditional, its, ours in parts:
-        fills[0, ours] = (conditional.draw(random) if random else conditional.mean())[its]
-        fills[1, ours] = conditional.std()[its]
-    return fills[:, wanted[lost]]
+        rows[0, ours], rows[1, ours] = conditional.mean()[its], conditional.std()[its]
+        if random:
+            rows[2, ours] = conditional.draw(random)[its] - rows[0, ours]
+    return rows
 
 
-def _baseline(x: Floats) -> tuple[Floats, float]:
-    """The level, or the straight line where that dominates, and the size of what is left."""
-    where = np.flatnonzero(~np.isnan(x))
-    level = x[where[0]]
-    size = float(np.abs(x[where] - level).max())
-    if not size:
-        return np.full(len(x), level), 0.0
-    rest = (x[where] - level) / size
-    times, centre = np.arange(len(x)) - where.mean(), rest.mean()
-    rest -= centre
-    slope = times[where] @ rest / (times[where] @ times[where])
-    # A stationary model would pull a gap at either end of a ramp back towards its middle.
-    if len(where) < 5 or np.var(rest - slope * times[where]) > 0.5 * np.var(rest):
-        slope = 0.0
-    left = float(np.std(rest - slope * times[where]))
-    return level + size * (centre + slope * times), size * left if left > _ROUNDING else 0.0
+def _fitted(
+    x: Floats,
+    cuts: Indices,
+    wanted: Flags,
+    name: str,
+    options: FillOptions,
+    random: np.random.Generator | None,
+) -> Floats:
+    """The rows of `_gather`, from the models that the trials choose."""
+    first = first_model(x, cuts)
+    weights = choose(x, cuts, wanted, first, options.order, options.window)
+    if len(weights) == 1:
+        how = _described(*weights)
+    else:
+        how = "; ".join(f"{weight:.0%} {_described(each)}" for each, weight in weights.items())
+    _log.info("%s: filling %s samples: %s", name, f"{np.count_nonzero(wanted):,}", how)
+    best, *others = weights
+    mean, std, noise = _gather(_parts(x, cuts, first, *best), x, random)
+    blend, variance = weights[best] * mean, weights[best] * std**2
+    for choice in others:
+        if choice == STRAIGHT:
+            its_mean, its_std = straight_lines(x, cuts, mean), std
+        else:
+            its_mean, its_std, _ = _gather(_parts(x, cuts, first, *choice), x, None)
+        blend += weights[choice] * its_mean
+        variance += weights[choice] * its_std**2
+    return np.array([blend, np.sqrt(variance), noise])
 
 
-def _fitted(x: Floats, wanted: Flags, name: str, options: FillOptions) -> Iterable[Part]:
-    first = first_model(x)
-    order, window = choose(x, wanted, first, options.order, options.window)
-    _log.info(
-        "%s: filling %s samples at order %d, fitted to %s",
-        name,
-        f"{np.count_nonzero(wanted):,}",
-        order,
-        f"windows of {window:,} samples" if window else "the whole record",
-    )
-    completion = Completion(x, first, np.random.default_rng(0))
+def _described(choice: Choice) -> str:
+    order, window = choice
+    fitted = f"windows of {window:,} samples" if window else "the whole record"
+    return "straight lines" if choice == STRAIGHT else f"order {order}, fitted to {fitted}"
+
+
+def _parts(x: Floats, cuts: Indices, first: ARModel, order: int, window: int) -> Iterable[Part]:
+    if not order and not window:  # needs no draws, whose noise would move a short record's mean
+        white = ARModel([], float(np.nanvar(x)), float(np.nanmean(x)))
+        return [(Conditional(x, white), _ALL, _ALL)]
+    completion = Completion(x, cuts, first, np.random.default_rng(0))
     draws = min(max(_DRAWN_SAMPLES // len(x), 1), 8)
     rungs = [rung for rung in ladder(order)[-3::-2] if rung > first.order][::-1]
     rounds = [(rung, 1) for rung in rungs] + [(order, draws)] * _ROUNDS

@@ -1,6 +1,7 @@
 """Maximum-likelihood AR models of records with lost samples (Broersen, de Waele and Bos 2004)."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from stream_ar import progress
 from stream_ar.errors import InputError
 from stream_ar.estimate.burg import each_channel, rescaled, standardise
+from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.surface import Place, Surface, coefficients_of
 from stream_ar.kernels.levinson import step_down
@@ -29,6 +31,8 @@ _ROUGH = 1e-2  # of -2 log L: close enough to compare minima
 _BEYOND = 3  # orders past the best so far: room for a new peak, and one more
 _FREQUENCIES, _RADIUS = 48, 0.96  # where a peak is tried, and how sharp: their widths overlap
 _CHANCE = 2 * math.log(_FREQUENCIES)  # what the best of that many false peaks gains in sparse data
+_FAINT_NOISE = 1e-10  # prediction error over signal power
+_MARGINS = 0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4
 _MOVABLE, _FOLLOWED, _HOPS = 3, 3, 4  # peaks tried, the starts followed, and times over
 
 
@@ -60,7 +64,7 @@ def refit_ml(y: Floats, near: ARModel) -> ARModel:
     x, centre, scale = standardise(y)
     k = np.empty(near.order)
     step_down(near.coefficients.copy(), k)
-    return _model(Surface(x).descend(np.append(np.arctanh(k), 0), restricted=True), centre, scale)
+    return _model(Surface(x), np.append(np.arctanh(k), 0), centre, scale)
 
 
 def starves_burg(lattice: Lattice, order: int | None = None) -> bool:
@@ -84,13 +88,30 @@ def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
     search = _Search(Surface(x))
     highest = min(max_order, (count - 1) // 3)
     start = search.select(highest) if order is None else search.start(order)
-    return _model(search.surface.descend(start, restricted=True), centre, scale)
+    return _model(search.surface, start, centre, scale)
 
 
-def _model(best: Place, centre: float, scale: float) -> ARModel:
+def _model(surface: Surface, start: Floats, centre: float, scale: float) -> ARModel:
+    """The model at the minimum nearest to `start`, in the record's own units."""
+    best = surface.descend(start, restricted=True)
+    k, mean, variance = np.tanh(best.point[:-1]), float(best.point[-1]), best.variance
     a = np.zeros(best.order)
-    sound_coefficients(np.tanh(best.point[:-1]), a, np.empty(best.order))
-    return ARModel(a, rescaled(best.variance, scale), centre + scale * float(best.point[-1]))
+    sound, gain = sound_coefficients(k, a, np.empty(best.order))
+    if sound < best.order or gain < _FAINT_NOISE:
+        # Rounding blurs poles this near the unit circle, so the coefficients need their own score.
+        a, variance = min(_roundings(surface.x - mean, k), key=lambda found: found[1])
+    return ARModel(a, rescaled(variance, scale), centre + scale * mean)
+
+
+def _roundings(x: Floats, k: Floats) -> Iterator[tuple[Floats, float]]:
+    """Stationary coefficients with `k` ever further from 1, and the variance that each leaves."""
+    for margin in _MARGINS:
+        a, filters = np.zeros(len(k)), Filters(exact=True)
+        sound_coefficients(np.clip(k, margin - 1, 1 - margin), a, np.empty(len(k)))
+        if margin < _MARGINS[-1] and np.abs(np.roots(np.append(1, -a))).max() >= 1:
+            continue
+        filters.load_models([ARModel(a)])
+        yield a, max(float(np.nanmean(filters.run(x[:, None]) ** 2)), 1e-300)
 
 
 class _Search:

@@ -6,6 +6,7 @@ model. The innovation variance has a closed form, and is not among the coordinat
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _NUDGE = 1e-6
 _MEAN_REACH = 3.0
 _PIECE_VALUES = 65_536  # innovations held at once, so that they stay in the cache
 _LONGEST_INTERVAL = 2**20
+# A trial point at the edge can overflow on a noiseless record. It then simply fails to gain.
+_QUIET: dict[str, Any] = {"over": "ignore", "invalid": "ignore"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Surface:
         )
         self.method = method or ("arfil" if sparse else "kalman")
 
+    @np.errstate(**_QUIET)
     def costs(self, points: Floats) -> Floats:
         """-2 log L, less a constant, at each row of `points`."""
         squares, logs = np.zeros(len(points)), np.zeros(len(points))
@@ -92,6 +96,7 @@ class Surface:
             variance *= count / (count - 1)
         return Place(point, float(cost), float(variance), gradient, curvature / _NUDGE**2)
 
+    @np.errstate(**_QUIET)
     def descend(
         self, start: Floats, tolerance: float = 1e-5, steps: int = 100, restricted: bool = False
     ) -> Place:

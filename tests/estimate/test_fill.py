@@ -178,6 +178,61 @@ def test_a_trend_carries_on_through_a_gap_at_the_end():
     assert error(sar.fill_gaps(y), x) < 1.5
 
 
+def straight(y):
+    known = np.flatnonzero(~np.isnan(y))
+    return np.interp(np.arange(len(y)), known, y[known])
+
+
+@pytest.mark.parametrize("options", [{"window": 0}, {"order": 2, "window": 200}])
+@pytest.mark.parametrize("upset", ["step", "spike", "corrupt word", "pulse"])
+def test_a_rare_jump_spoils_neither_the_fills_nor_their_error_bars(upset, options):
+    x = process(1500)
+    clean = lose(x, 0.2)
+    clean[696:706] = x[696:706]
+    added = np.zeros(1500)
+    added[700 : {"step": None, "pulse": 703}.get(upset, 701)] = 1e30 if "word" in upset else 500
+    result, plain = sar.fill_gaps(clean + added, **options), sar.fill_gaps(clean, **options)
+    assert error(result, x + added) < 1.03 * error(plain, x)
+    assert np.mean(result.std) == pytest.approx(np.mean(plain.std), rel=0.05)
+    assert result.values[700] == x[700] + added[700]
+
+
+def test_a_step_inside_a_gap_may_be_anywhere_in_it():
+    x = np.sin(np.arange(1500) / 500) + 1e-6 * process(1500, a=[0.1])
+    x[704:] *= -1
+    y = lose(x, 0.1)
+    y[699:711] = [x[699], *[_] * 10, x[710]]
+    result, elsewhere = sar.fill_gaps(y, window=0), np.r_[:700, 710:1500]
+    assert np.abs(result.values - x)[elsewhere].max() < 2e-5 > result.std[elsewhere].max()
+    np.testing.assert_allclose(result.values[700:710], straight(y)[700:710])
+    assert result.std[704] == pytest.approx(1, abs=0.03)
+    drawn = sar.fill_gaps(y, order=4, window=0, draw=True).values[700:710]
+    np.testing.assert_allclose(np.abs(drawn), x[699], atol=0.01)
+
+
+def test_a_brief_loud_oscillation_is_signal_and_not_jumps():
+    x = 0.01 * process(3000, a=[0.1])
+    x[1500:1540] += np.hanning(40) * 100 * np.sin(1.3 * np.arange(40))
+    y = x.copy()
+    y[[1515, 1522]] = np.nan
+    assert error(sar.fill_gaps(y, order=4, window=0), x) < 3
+
+
+def test_a_staircase_is_filled_no_worse_than_by_straight_lines():
+    x = np.repeat(np.random.default_rng(2).standard_normal(5), 200)
+    y = lose(x, 0.2)
+    y[199::200], y[::200] = x[199::200], x[::200]
+    assert error(sar.fill_gaps(y), x) < 2e-3
+
+
+def test_a_swing_that_grows_along_a_trend_gets_growing_error_bars():
+    t = np.arange(1200)
+    x = t + (1 + t / 150) * process(1200)
+    result = sar.fill_gaps(lose(x, 0.15), window=0)
+    scores = (result.values - x)[result.filled] / result.std[result.filled]
+    assert [part.std() for part in np.array_split(scores, 3)] == pytest.approx([1] * 3, abs=0.3)
+
+
 @given(
     st.lists(st.none() | st.integers(-3, 3), min_size=3, max_size=45),
     st.sampled_from([{}, {"order": 1}, {"order": 0}, {"window": 8}, {"order": 1, "window": 4}]),

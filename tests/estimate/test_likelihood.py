@@ -162,3 +162,15 @@ def test_tiny_and_constant_records():
 def test_mistakes_are_named(y, options, words):
     with pytest.raises(ValueError, match=words):
         sar.fit_ml(y, **options)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("noise", [0, 1e-9])
+@pytest.mark.parametrize("lost", [0.2, 0.7])
+def test_a_signal_with_almost_no_noise_gets_a_model_that_predicts_it(noise, lost):
+    random = np.random.default_rng(5)
+    x = np.sin(0.1 * np.arange(400))
+    y = np.where(random.random(400) < lost, np.nan, x + noise * random.standard_normal(400))
+    model = sar.fit_ml(y)
+    assert np.nanmean(sar.whiten(y, model) ** 2) == pytest.approx(1, abs=0.05)
+    np.testing.assert_allclose(sar.forecast(y[:-10], 10, model).values, x[-10:], atol=1e-5)
