@@ -23,10 +23,9 @@ from stream_ar.errors import InputError, OperationError
     metavar="ADDRESS|local",
     help="Share the work among the workers of this Dask scheduler, or of one started here.",
 )
-@click.option(
-    "--child", type=(int, str), hidden=True
-)  # the supervisor's process id and a spare file
-def run(files: tuple[str, ...], cluster: str | None, child: tuple[int, str] | None) -> None:
+# The supervisor's process id, a spare file, and how many of the other nodes read this one.
+@click.option("--child", type=(int, str, int), hidden=True)
+def run(files: tuple[str, ...], cluster: str | None, child: tuple[int, str, int] | None) -> None:
     """Run node files, each as a process that is restarted if it dies."""
     with stop_on_signals() as stop:
         if child:
@@ -41,7 +40,7 @@ def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
 
     jobs = [read_node_file(file) for file in files]
     check_together([job for batch in jobs for job in batch])
-    published = {batch[0].outputs.to for batch in jobs}
+    sources, published = [job.source for job, *_ in jobs], [job.outputs.to for job, *_ in jobs]
     quiet = [] if logging.getLogger("stream_ar").isEnabledFor(logging.INFO) else ["--quiet"]
     with ExitStack() as stack:
         if cluster == "local":
@@ -53,18 +52,18 @@ def _run_all(files: tuple[str, ...], cluster: str | None, stop: Event) -> None:
         safely = [] if os.getcwd() in sys.path else ["-P"]
         command = [sys.executable, *safely, "-m", "stream_ar", *quiet, "run"]
         command += ["--cluster", cluster] if cluster else []
-        children = [
-            Child(
-                file,
-                [*command, "--child", str(os.getpid()), str(spare / str(number)), "--", file],
-                head=batch[0].source not in published,
-            )
-            for number, (file, batch) in enumerate(zip(files, jobs, strict=True))
-        ]
+        children = []
+        for number, (file, address) in enumerate(zip(files, published, strict=True)):
+            facts = os.getpid(), spare / str(number), sum(each == address for each in sources)
+            children.append(Child(file, [*command, "--child", *map(str, facts), "--", file]))
+        for child, source in zip(children, sources, strict=True):
+            child.feeder = children[published.index(source)] if source in published else None
         supervise(children, stop)
 
 
-def _run_one(file: str, cluster: str | None, parent: int, spare: str, stop: Event) -> None:
+def _run_one(
+    file: str, cluster: str | None, parent: int, spare: str, readers: int, stop: Event
+) -> None:
     from stream_ar.formats.files import resumable
     from stream_ar.runtime.batch import run_batch
     from stream_ar.runtime.node_files import read_node_file
@@ -74,6 +73,8 @@ def _run_one(file: str, cluster: str | None, parent: int, spare: str, stop: Even
     stop_with_parent(parent, stop)
     jobs = read_node_file(file)
     job = jobs[0]
+    if readers > job.publishing.wait:  # they start with it, and must not miss its first samples
+        job = jobs[0] = replace(job, publishing=replace(job.publishing, wait=readers))
     streams = job.live or (job.outputs.to and resumable(job.outputs.file or ""))
     if streams and not job.upkeep.checkpoint:
         # Without one, a restart would forget the models, and repeat or overwrite its output.

@@ -15,23 +15,23 @@ log = logging.getLogger(__name__)
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0  # seconds before a restart, doubling each time
 _HEALTHY_AFTER = 60.0  # a child that lived this long starts with a clean slate
-_ERRORS_ALLOWED = (
-    3  # errors that a child reports itself, in a row; being killed is never held against it
-)
+_ERRORS_ALLOWED = 3  # that a child reports itself, in a row; being killed is never held against it
+_STRANDED_AFTER = 20.0  # that a restarted child may outlast its feeder
 _DRAIN_TIME, _STOP_TIME = 2.0, 15.0
 _MISTAKE = 2  # the exit status for a wrong argument or input, which no restart will mend
 
 
 @dataclass
 class Child:
-    """A command to keep running. A `head` is fed by no other child, so it is stopped first."""
+    """A command to keep running. Its `feeder` is the child whose stream it reads, if any."""
 
     name: str
     command: Sequence[str]
-    head: bool = True
+    feeder: "Child | None" = None
     process: subprocess.Popen[bytes] | None = None
     started: float = 0.0
     due: float | None = 0.0  # when to start it; None while it runs and once it has finished
+    finished: float | None = None
     deaths: int = 0
     errors: int = 0
 
@@ -72,10 +72,17 @@ def _tend(child: Child) -> None:
         child.process = subprocess.Popen(child.command, start_new_session=True)
         child.started, child.due = now, None
         log.info("%s runs as process %d", child.name, child.process.pid)
-    if child.process is None or (status := child.process.poll()) is None:
+    if child.process is None:
+        return
+    if (status := child.process.poll()) is None:
+        if _is_stranded(child, now):
+            log.warning("%s was down when its stream ended, and may lack the end", child.name)
+            child.process.terminate()
+            child.deaths = 0  # so that it is told once
         return
     child.process = None
     if status == 0:
+        child.finished = now
         return
     if now - child.started > _HEALTHY_AFTER:
         child.deaths = child.errors = 0
@@ -89,12 +96,20 @@ def _tend(child: Child) -> None:
     log.warning("%s %s; restarting it in %g s", child.name, fate, pause)
 
 
+def _is_stranded(child: Child, now: float) -> bool:
+    """Whether it came back too late for its feeder's end of stream, and would wait for ever."""
+    ended = child.feeder.finished if child.feeder else None
+    if ended is None or not child.deaths or child.started < ended - _HEALTHY_AFTER:
+        return False
+    return now > max(child.started, ended) + _STRANDED_AFTER
+
+
 def _stop_all(children: Sequence[Child]) -> list[str]:
-    """Stop the heads, let their end of stream flush the others, then insist."""
+    """Stop the first of each chain, let their end of stream flush the others, then insist."""
     alive = [(child, child.process) for child in children if child.process]
     for heads, patience in ((True, _DRAIN_TIME), (False, _STOP_TIME)):
         for child, process in alive:
-            if child.head == heads:
+            if (child.feeder is None) == heads:
                 process.terminate()
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline and any(child.running for child, _ in alive):

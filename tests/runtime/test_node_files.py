@@ -3,11 +3,14 @@
 import re
 import signal
 import socket
+import sys
+from threading import Event
 
 import psutil
 import pytest
 
 from stream_ar import ARModel
+from stream_ar.runtime import supervisor as supervision
 from stream_ar.runtime.node_files import check_together, read_node_file
 from tests.conftest import ROOT
 from tests.processes import finish, read_until, wait_for_growth, wait_until
@@ -82,6 +85,31 @@ def test_no_child_outlives_a_killed_supervisor(shipped, spawn):
     child = started(supervisor)
     supervisor.kill()
     wait_until(lambda: gone(child))
+
+
+def test_a_node_that_was_down_at_the_streams_end_is_not_left_waiting(tmp_path, monkeypatch, caplog):
+    script = """
+import os, signal
+if not os.path.exists("died"):
+    open("died", "w")
+    os.kill(os.getpid(), signal.SIGKILL)
+signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+signal.pause()
+"""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(supervision, "_STRANDED_AFTER", 0.5)
+    feeder = supervision.Child("a", [sys.executable, "-c", ""])
+    reader = supervision.Child("b", [sys.executable, "-c", script], feeder)
+    supervision.supervise([feeder, reader], Event())
+    assert "b was down when its stream ended" in caplog.text
+
+
+def test_a_node_waits_for_the_nodes_that_read_it(recording, cli, address, tmp_path):
+    link = address()
+    (tmp_path / "a.toml").write_text(f'source.from = "in.csv"\noutput.to = "{link}"')
+    (tmp_path / "b.toml").write_text(f'source.from = "{link}"\noutput.file = "out.csv"')
+    cli("run", "a.toml", "b.toml")
+    assert len(columns(tmp_path / "out.csv")["time"]) == len(recording)
 
 
 def test_a_port_in_use_ends_in_an_error(recording, cli, tmp_path):
