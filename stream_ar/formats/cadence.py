@@ -11,6 +11,7 @@ from stream_ar.samples import Flags, Floats
 _NEAR = 0.2  # of a step: an interval this close to whole steps is on the grid
 _MOSTLY = 0.8  # the share of intervals that must be
 _LONG = 64  # steps: across a longer gap, an uncertain step no longer counts slots
+_FEW = range(6, 24)  # times: fewer fit a line by chance, and more show their phase
 _SCANNED = 384  # times in the search for a period under heavy jitter
 _UNIFORM = 0.26  # residuals that spread this much, of 0.289 for chance, follow no grid
 
@@ -49,7 +50,23 @@ def find_cadence(times: Floats, expected: float | None = None) -> Cadence | None
             if found.spread < 0.05 or near[judged].all():
                 return found
             return _through_jitter(times, found.step) or found
+    if len(times) in _FEW and (few := _through_few(times, expected)):
+        return few
     return _through_jitter(times, expected) or _through_jitter(times, _period(times))
+
+
+def _through_few(times: Floats, expected: float | None) -> Cadence | None:
+    """Too few for a test of phase: the step whose line passes nearest to the times."""
+    intervals = np.diff(times)
+    usual = float(np.median(intervals))
+    guesses = [expected] if expected else usual * np.linspace(0.7, 1.25, 23)
+    fits = [
+        _fit(times, steps, steps <= _LONG)
+        for steps in (np.rint(intervals / guess) for guess in guesses)
+        if steps.all() and np.mean(steps == 1) > 0.6
+    ]
+    best = min(fits, key=lambda each: each.spread, default=None)
+    return best if best and best.spread < 0.14 else None
 
 
 def distinct_times(times: Floats) -> Floats:

@@ -24,6 +24,7 @@ from stream_ar.formats.laying import (
     longest_gap,
     neatest_start,
 )
+from stream_ar.formats.outgoing import Outgoing
 from stream_ar.formats.reorder import Counts, Window
 from stream_ar.formats.tracking import Tracker
 from stream_ar.messages import Break, Message
@@ -34,16 +35,16 @@ _LIVE_DEPTH, _FILE_DEPTH = 16, 1024  # rows that may wait behind a hole
 _LIVE_SAMPLE, _FILE_SAMPLE = 32, 4096  # rows from which the rate is inferred
 _FEWEST = 5  # the same, on a link that has gone quiet
 _LARGEST = 2**62  # ticks, so that any difference fits an int64
-_PLAIN = ("rate", "step", "clock", "regular", "_last", "_expired", "_conflicts", "_unwrapped")
+_PLAIN = ("rate", "step", "clock", "regular", "_last", "_expired", "_conflicts")
 
 
 class TimeGrid:
     """Turns rows with times, in ticks of `clock`, into consecutive blocks, timebases and breaks.
 
     `rate` is in Hz, and is inferred if it is None. A "count" has `step` counts to a sample, also
-    inferred if None, and may `wrap` to zero. A `live` grid lets a row in order leave at once, and
-    never refuses its times. A file's grid looks further, and refuses times that have neither a
-    grid nor a stated rate. The result does not depend on how the rows are batched.
+    inferred if None. A `live` grid lets a row in order leave at once, and never refuses its times.
+    A file's grid looks further, and refuses times that have neither a grid nor a stated rate.
+    The result does not depend on how the rows are batched.
 
     >>> grid = TimeGrid(["x"], rate=200.0, clock=Clock(unit=1e-3))
     >>> out = grid.push([0.0, 5.2, 9.9, 20.1], [[1.0], [2.0], [3.0], [4.0]]) + grid.flush()
@@ -58,7 +59,6 @@ class TimeGrid:
         rate: float | None = None,
         clock: Clock | None = None,
         step: float | None = None,
-        wrap: int | None = None,
         live: bool = True,
         start: int = 0,
     ) -> None:
@@ -68,7 +68,7 @@ class TimeGrid:
             self.step = tidy(1 / rate / self.clock.unit)
         self.counts = Counts()
         self.regular = True  # whether the first times lay on a grid of this step
-        self._wrap, self._live = wrap, live
+        self._live = live
         most = max(4, 4 * limits.block_rows(len(self.channels)))
         depth = min(most, _LIVE_DEPTH if live else _FILE_DEPTH)
         self._sample = min(max(most, 16), _LIVE_SAMPLE if live else _FILE_SAMPLE)
@@ -79,12 +79,8 @@ class TimeGrid:
         self._conflicts = 0  # the suspects that cannot be repeats or late rows
         self._last = start - 1  # the slot of the latest row to be placed
         self._expired = start  # earlier slots were given up at a deadline
-        self._unwrapped: int | None = None
         self._leap = 0  # a longer jump ahead, in slots, is a break
-        self._timebase: Timebase | None = None  # the latest
-        self._in_force: Timebase | None = None  # the latest to have gone out
-        self._changes: list[Timebase] = []  # each goes out before its own sample
-        self._out: list[Message] = []
+        self._out = Outgoing()
 
     @property
     def index(self) -> int:
@@ -112,12 +108,12 @@ class TimeGrid:
         rows = np.asarray(values, np.float64).reshape(len(ticks), len(self.channels))
         if np.isinf(rows).any():
             rows = np.where(np.isinf(rows), np.nan, rows)
-        self._take_all(self._unwrap(ticks, self._wrap) if self._wrap else ticks, rows)
+        self._take_all(ticks, rows)
         return self._collect()
 
     def push_one(self, time: float, row: Sequence[float] | Floats) -> list[Message]:
         """Take one row, with less overhead than `push`."""
-        if self._wrap or math.inf in row or -math.inf in row or not -_LARGEST < time < _LARGEST:
+        if math.inf in row or -math.inf in row or not -_LARGEST < time < _LARGEST:
             return self.push([time], np.array([row]))
         if type(time) not in (int, float):
             time = int(time) if isinstance(time, Integral) else float(time)
@@ -150,17 +146,6 @@ class TimeGrid:
         self._window.give_up(min(stop, self._window.next + self._leap))
         self._expired = max(self._expired, min(stop, self._window.next))
         return self._collect()
-
-    def _unwrap(self, counts: NDArray[Any], wrap: int) -> NDArray[np.int64]:
-        """Counts that run on. Each is taken to be the nearest to the one before it."""
-        if not len(counts):
-            return counts
-        before = int(counts[0]) if self._unwrapped is None else self._unwrapped
-        back = wrap // 4  # loss is likelier than disorder, so most of the circle is ahead
-        moves: Any = np.diff(counts.astype(np.int64), prepend=before)
-        unwrapped: NDArray[np.int64] = before + np.cumsum((moves + back) % wrap - back)
-        self._unwrapped = int(unwrapped[-1])
-        return unwrapped
 
     def _take_all(self, times: NDArray[Any], rows: Floats) -> None:
         done = 0
@@ -223,7 +208,7 @@ class TimeGrid:
         if tracker.until_fit > 0:
             return
         tracker.fit()
-        index, old = max(slot + 1, self._window.next), self._timebase
+        index, old = max(slot + 1, self._window.next), self._out.latest
         assert old
         if index > old.index and tracker.departs(
             index, old.fraction + (index - old.index) * old.step
@@ -233,8 +218,7 @@ class TimeGrid:
     def _announce(self, index: int, fraction: float) -> None:
         assert self._tracker
         origin, step = self._tracker.origin, self._tracker.step
-        self._timebase = Timebase(index, origin, step, self.clock, fraction)
-        self._changes.append(self._timebase)
+        self._out.announce(Timebase(index, origin, step, self.clock, fraction))
 
     def _is_odd(self, slot: int) -> bool:
         window = self._window
@@ -289,20 +273,17 @@ class TimeGrid:
     def _break(self) -> None:
         """Begin a new stretch of the grid at the first suspect."""
         suspects, self._suspects, self._conflicts = self._suspects, [], 0
-        tracker, window = self._tracker, self._window
-        assert tracker
+        tracker, window, timebase = self._tracker, self._window, self._out.latest
+        assert tracker and timebase and self.rate
         window.give_up()
-        self._send()
+        self._out.send(window, self.rate, self.channels)
         time = suspects[0][0]
-        assert self._timebase
-        after = replace(self._timebase, index=0, origin=time, fraction=0.0)
-        before = self._timebase.text(window.next - 1)
+        before = timebase.text(window.next - 1)
+        after = replace(timebase, index=0, origin=time, fraction=0.0).text(0)
         moved = "went back" if self._slot(time) < window.next else "leapt"
-        reason = f"the clock {moved} from {before} to {after.text(0)}"
-        self._out.append(Break(window.next, reason))
+        self._out.interrupt(Break(window.next, f"the clock {moved} from {before} to {after}"))
         self.counts.breaks += 1
         window.forget()
-        self._changes.clear()
         self._tracker = tracker.restarted(time, window.next)
         self._announce(window.next, 0.0)
         self._last = window.next - 1
@@ -335,28 +316,16 @@ class TimeGrid:
         rows, self._early = np.array([row for _, row in self._early]), []
         self._take_all(ticks, rows)
 
-    def _send(self) -> None:
-        window = self._window
-        if window.index == window.next:
-            return
-        assert self.rate
-        while self._changes and self._changes[0].index < window.next:
-            self._out += window.blocks(self._changes[0].index, self.rate, self.channels)
-            self._in_force = self._changes.pop(0)
-            self._out.append(self._in_force)
-        self._out += window.blocks(window.next, self.rate, self.channels)
-
     def _collect(self) -> list[Message]:
-        self._send()
-        out, self._out = self._out, []
-        return out
+        if self.rate and self._window.index < self._window.next:
+            self._out.send(self._window, self.rate, self.channels)
+        return self._out.take()
 
     def state(self) -> dict[str, Any]:
         """All that `restore` needs, in values that the codec can pack."""
         return {name: getattr(self, name) for name in _PLAIN} | {
             "version": 1,
             "channels": self.channels,
-            "wrap": self._wrap,
             "live": self._live,
             "leap": self._leap,
             "counts": asdict(self.counts),
@@ -364,25 +333,23 @@ class TimeGrid:
             "tracker": self._tracker and asdict(self._tracker),
             "early": list(self._early),
             "suspects": list(self._suspects),
-            "timebase": self._timebase,
-            "in_force": self._in_force,
-            "changes": list(self._changes),
+            "timebase": self._out.latest,
+            "in_force": self._out.in_force,
+            "changes": list(self._out.changes),
         }
 
     @classmethod
     def restore(cls, state: Mapping[str, Any]) -> Self:
         """The grid as it was. It repeats its timebase before its next block."""
         state = deepcopy(dict(state))
-        grid = cls(state["channels"], wrap=state["wrap"], live=state["live"])
+        grid = cls(state["channels"], live=state["live"])
         vars(grid).update({name: state[name] for name in _PLAIN})
         vars(grid.counts).update(state["counts"])
         vars(grid._window).update(state["window"])
-        grid._leap, grid._timebase = state["leap"], state["timebase"]
+        grid._leap = state["leap"]
         grid._tracker = state["tracker"] and Tracker(**state["tracker"])
         grid._early = [(time, row) for time, row in state["early"]]
         grid._suspects = [(time, row) for time, row in state["suspects"]]
-        grid._in_force, grid._changes = state["in_force"], state["changes"]
-        if (old := grid._in_force) and all(new.index > grid.index for new in grid._changes):
-            fraction = old.fraction + (grid.index - old.index) * old.step
-            grid._changes.insert(0, replace(old, index=grid.index, fraction=fraction))
+        grid._out = Outgoing(state["timebase"], state["in_force"], state["changes"])
+        grid._out.repeat(grid.index)
         return grid

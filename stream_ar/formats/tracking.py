@@ -60,12 +60,14 @@ class Tracker:
         """Learn from a sample. Returns its slot, and how many steps after that slot it lies."""
         position = self.position(time)
         steps = math.floor(position + 0.5)
-        if abs(position - steps) > self.reach and self._has_crept(position - steps):
+        if (
+            not self.loose
+            and abs(position - steps) > self.reach
+            and self._has_crept(position - steps)
+        ):
             self.loose, self.until_fit = True, 1
         if self.loose:
-            self.zero += _PULL * (position - steps) * self.step
-            self._count(1)
-            return self.base + steps, (1 - _PULL) * (position - steps)
+            return self.base + steps, self._pull(steps, position - steps)
         position += self.bias
         if abs(position - self.bias - steps) > self.reach:
             steps = math.floor(position + 0.5)
@@ -76,13 +78,23 @@ class Tracker:
         self._count(1)
         return self.base + steps, position - steps
 
+    def _pull(self, steps: int, residual: float) -> float:
+        """Move a loose line towards a sample, and return what is left of its residual."""
+        self._count(1)
+        # Samples that come faster than the slots would drag the line along with them.
+        self.slots = [*self.slots[-2:], steps]
+        if len({*self.slots}) < len(self.slots):
+            return residual
+        self.zero += _PULL * residual * self.step
+        return (1 - _PULL) * residual
+
     def _has_crept(self, residual: float) -> bool:
         """Whether the samples came this far from the line by small moves, and not by a jump."""
         slots, elapsed = np.array(self.slots[-_SETTLED:]), np.array(self.elapsed[-_SETTLED:])
         residuals = np.append((elapsed - self.zero) / self.step - slots, residual)
         moves = np.abs(np.diff(residuals))
         restless = len(moves) == _SETTLED and np.median(moves) > 0.004
-        return bool(restless and moves[-1] < self.reach / 2)
+        return bool(restless and (np.diff(slots) > 0).all() and moves[-1] < self.reach / 2)
 
     def follow(self, times: NDArray[Any], slots: NDArray[np.int64]) -> None:
         """Learn from at most `until_fit` samples, all within reach of their slots."""

@@ -55,12 +55,6 @@ def test_packets_are_put_in_order_and_a_repeat_is_counted(live, step):
     assert (grid.counts.duplicates, grid.counts.lost, grid.counts.late) == (1, 1, 0)
 
 
-def test_a_counter_wraps():
-    grid, out = slot([16382, 16383, 0, 2], clock=Clock("count"), wrap=16384)
-    np.testing.assert_equal(samples(out), [0, 1, 2, _, 3])
-    assert grid.counts.breaks == 0
-
-
 def test_a_counter_may_count_in_tens():
     grid, out = slot([10, 20, 30, 50], clock=Clock("count"), rate=4.0)
     np.testing.assert_equal(samples(out), [0, 1, 2, _, 3])
@@ -282,3 +276,12 @@ def test_a_loop_that_sleeps_between_samples_loses_none(live):
     out = grid.push(times[kept], kept) + grid.flush()
     values = np.concatenate([each.values[:, 0] for each in out if isinstance(each, Block)])
     np.testing.assert_equal(values[kept - kept[0]], kept)
+
+
+def test_a_faster_stretch_does_not_drag_a_wandering_line():
+    slow = np.cumsum(1 + np.random.default_rng(1).exponential(0.03, 5000))
+    times = np.append(slow, slow[-1] + 1 + np.arange(1000) / 10)
+    grid = TimeGrid(["x"], live=False)
+    grid.push(times, np.arange(6000.0))
+    grid.flush()
+    assert grid.index == pytest.approx(5000 + 100 / 1.03, abs=2)
