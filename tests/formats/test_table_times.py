@@ -315,3 +315,13 @@ def test_rounding_that_looks_like_loss_is_warned_of(read, caplog):
     assert read(text).rate == 1000
     assert "say --rate 750" in caplog.text
     np.testing.assert_equal(read(text, rate=750)["x"], NOISE)
+
+
+def test_a_few_jittered_times_still_show_their_grid(read):
+    record = read(table("time", [0.012, 0.09, 0.211, 0.289, 0.509, 0.591, 0.71]))
+    assert record.rate == 10
+    np.testing.assert_equal(record["x"], np.insert(NOISE[:7], 4, np.nan))
+
+
+def test_round_numbers_are_no_time_of_day(read):
+    assert read(table("time", range(0, 5000, 100))).rate == 0.01

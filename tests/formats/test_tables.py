@@ -329,3 +329,12 @@ def test_a_second_header_with_other_columns_is_refused(read):
 def test_sensors_that_share_a_column_are_warned_of(read, caplog):
     read("time,sensor,value\n" + "".join(f"{n},{'ab'[n % 2]},{n % 2}.5\n" for n in range(20)))
     assert "'a', 'b' in column 'sensor' are read as one series" in caplog.text
+
+
+def test_dashes_below_the_name_of_a_single_column_are_lost_samples(read):
+    np.testing.assert_equal(read("x\n--\n1.5\n--\n2.5\n")["x"], [np.nan, 1.5, np.nan, 2.5])
+
+
+def test_a_table_without_names_may_have_its_newest_row_first(read):
+    record = read("50,1.5\n40,2.5\n20,0.5\n10,3.5\n0,2.0\n")
+    np.testing.assert_equal(record.values[:, 0], [2.0, 3.5, 0.5, np.nan, 2.5, 1.5])

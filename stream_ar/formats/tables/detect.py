@@ -11,24 +11,22 @@ from stream_ar.formats.tables.date_parts import PartFinder
 from stream_ar.formats.tables.dates import DOUBTFUL_ZONES, fields_of
 from stream_ar.formats.tables.evidence import (
     Evidence,
-    counts,
     is_grid,
     is_shuffled_grid,
     runs_one_way,
 )
 from stream_ar.formats.tables.names import time_unit_of
+from stream_ar.formats.tables.number_clock import clock_of_column
 from stream_ar.formats.tables.numbers import Columns
 from stream_ar.formats.tables.rows import Notes, Rows
 from stream_ar.formats.tables.times import CalendarTimes, NumberTimes, find_date_order
-from stream_ar.options.table import TIME_UNITS, TableOptions
-from stream_ar.timebase import DAY, Clock, clock_of_number
+from stream_ar.options.table import TableOptions
+from stream_ar.timebase import clock_of_number
 
 Times = NumberTimes | CalendarTimes
 
 _WEEK = re.compile(r"gps.?week", re.IGNORECASE)
 _ZONED = {"date", "clock", "suffix"}
-_RECENT = 946_684_800  # the year 2000, in Unix time
-_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 
 class TimeFinder:
@@ -121,53 +119,15 @@ class TimeFinder:
         if counters := [place for place in self._evidence.counters() if place in places]:
             return self._number_times(counters[0])
         if 0 in places and not names[0] and len(values := self._evidence.values(0)) >= 4:
-            rising = np.mean(np.diff(values) > 0) > 0.9 or clock_of_number(values[0]).dated
-            if rising and runs_one_way(values, 0.9) and is_grid(values):
+            steady = abs(np.sign(np.diff(values)).mean()) > 0.8 or clock_of_number(values[0]).dated
+            if steady and runs_one_way(values, 0.9) and is_grid(values):
                 self._notes.say("its first column is read as the time; if not, say --time none")
                 return self._number_times(0)
         return None
 
     def _number_times(self, place: int) -> NumberTimes:
-        return NumberTimes(self._columns, place, self._clock(place))
-
-    def _clock(self, place: int) -> Clock:
-        """What a column of numbers counts."""
-        name, values, role = (
-            self._columns.names[place],
-            self._evidence.values(place),
-            self._evidence.roles[place],
-        )
-        typical, rate = float(np.median(values)), self._options.rate or self._columns.header.rate
-        word = self._options.time_unit or time_unit_of(name, self._columns.unit(place))
-        epoch = clock_of_number(typical)
-        if word == "count" or (not word and not epoch.dated and place in self._evidence.counters()):
-            return Clock("count")
-        if word:
-            return epoch if epoch.unit == TIME_UNITS[word] else Clock(unit=TIME_UNITS[word])
-        steps = np.abs(np.diff(values))
-        step = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-        if rate and step and not (epoch.dated and step * epoch.unit * rate < 100):
-            for word, unit in TIME_UNITS.items():
-                if abs(step * unit * rate - 1) < 0.1 or (unit < 1 and 0.9 < step * unit * rate < 4):
-                    if unit != 1:
-                        self._notes.say(f"{name!r:.60} is read in {word}, to agree with the rate")
-                    return Clock(unit=unit)
-            if counts(values) and step == 1 and (rate > 1 or role not in ("time", "t")):
-                return Clock("count")
-        if epoch.dated:
-            if typical * epoch.unit < _RECENT:
-                self._notes.warn(
-                    f"{name!r:.60} is read as Unix time of the last century; "
-                    "if it counts from a start-up, say --time-unit"
-                )
-            return epoch
-        # Steps such as 0.041666 are whole minutes in days, and nothing anybody chose in seconds.
-        minutes = 1440 * step
-        in_days = minutes > 0.9 and abs(minutes - round(minutes)) < 1e-3 and round(minutes) % 9
-        if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1] and (role == "date" or in_days):
-            self._notes.warn(f"{name!r:.60} is read as a spreadsheet's days; see --time-unit")
-            return Clock(unit=DAY)
-        return Clock()
+        clock = clock_of_column(place, self._columns, self._evidence, self._options, self._notes)
+        return NumberTimes(self._columns, place, clock)
 
     def _explain(self, places: list[int]) -> None:
         """Say why a column that could be taken for the time was not."""

@@ -104,10 +104,8 @@ class Evidence:
             return False
         if any(re.fullmatch(r"0\d{5}(\.\d+)?", cell) for cell in self.cells(place)):
             return True
-        steps = np.abs(np.diff(3600 * hours + 60 * minutes + seconds))
-        even = np.abs(steps - np.median(steps)) < 0.01 if len(steps) else steps > 0
-        skips = even & (np.abs(np.diff(values)) > steps + 1)
-        return bool(values.max() > 2400 and skips.sum() > 1 and even.mean() > 0.5)
+        as_clock = _even_steps(3600 * hours + 60 * minutes + seconds)
+        return bool(values.max() > 2400 and as_clock > _even_steps(values) + 1)
 
     def counters(self) -> list[int]:
         """The columns that only number the rows."""
@@ -151,6 +149,11 @@ def runs_one_way(values: Floats, share: float) -> bool:
     moves = np.diff(values)
     up, down = int((moves > 0).sum()), int((moves < 0).sum())
     return max(up, down) >= max(1, min(share * (up + down), max(2, up + down - 1)))
+
+
+def _even_steps(values: Floats) -> int:
+    steps = np.diff(values)
+    return int((np.abs(steps - np.median(steps)) < 0.01).sum()) if len(steps) else 0
 
 
 def _unevenness(steps: NDArray[Any]) -> float:

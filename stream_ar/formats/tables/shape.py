@@ -112,7 +112,7 @@ class Shape:
         if row.comment is None and row.kinds[0] == self.kinds[0] in ("number", "date"):
             return False
         named = [cell for cell in cells[:JUDGED_CELLS] if cell]
-        if named and {*named} <= _NO_UNIT and not {*named} & self.words:
+        if self.width > 1 and named and {*named} <= _NO_UNIT and not {*named} & self.words:
             return True
         words = sum(_kind_of(cell) in ("text", "missing", "quantity") for cell in named)
         if row.comment is not None or not self.votes(row)[1]:
