@@ -25,13 +25,7 @@ def inspect(file: str, as_json: bool, reading: FileOptions) -> None:
     from stream_ar.formats.summary import summarise
 
     with read_file(file, reading) as source:
-        packets = type(source).__name__ == "PacketFileSource"
-        if packets and not (reading.xtce or reading.fields):
-            from stream_ar.formats.ccsds import survey
-
-            report = survey(file, reading)
-        else:
-            report = summarise(source)
+        report = getattr(source, "survey", dict)() or summarise(source)
     if as_json:
         print(json.dumps(report, indent=2))
         return

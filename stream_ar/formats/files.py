@@ -117,6 +117,13 @@ class _File(Source):
     def drain(self) -> list[Message]:
         return self.source.drain() if self.source else []
 
+    def survey(self) -> dict[str, Any] | None:
+        """What can be said of packets without their definition."""
+        if self.source is None:
+            list(self.open())
+        found: dict[str, Any] | None = getattr(self.source, "survey", lambda: None)()
+        return found
+
     def describe(self) -> dict[str, Any]:
         """What `inspect` adds to its report, after the file has been read."""
         described: dict[str, Any] = getattr(self.source, "describe", dict)()

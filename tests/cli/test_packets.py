@@ -1,5 +1,7 @@
 """Packets and recordings through real sockets and real commands."""
 
+import gzip
+import json
 import socket
 
 import numpy as np
@@ -61,3 +63,9 @@ def test_processing_a_recording_gives_what_processing_it_live_gave(cli, spawn, t
     assert (
         "part of the input" in cli("export", "run.mcap", "-o", "run.0001.mcap", fails=True).stderr
     )
+
+
+def test_a_gzipped_dump_is_surveyed_without_a_definition(cli, tmp_path):
+    (tmp_path / "dump.gz").write_bytes(gzip.compress(b"".join(map(packet, [0, 1, 2, 4]))))
+    report = json.loads(cli("inspect", tmp_path / "dump.gz", "--json").stdout)
+    assert report["apids"]["5"]["lost"] == 1

@@ -54,6 +54,11 @@ class PacketFileSource(Source):
                 f"it has {seen}"
             )
 
+    def survey(self) -> dict[str, Any] | None:
+        """What the primary headers say, if there is no definition to say more."""
+        defined = self._options.xtce or self._options.fields
+        return None if defined else survey(self._path, self._options)
+
     def describe(self) -> dict[str, Any]:
         """What `inspect` adds to its report, after the file has been read."""
         assert self._decoder
