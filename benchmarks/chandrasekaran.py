@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 import stream_ar as sar
+from benchmarks.fill_score import Trial, interpolate
 from benchmarks.harness import DATA, print_table, real_data
 from stream_ar.samples import Flags, Floats
 
@@ -98,6 +99,18 @@ def imputets(name: str, published: float) -> list[object]:
     return [name, linear, published, ours, f"{covered.mean():.0%}"]
 
 
+def against_lines(name: str) -> list[object]:
+    """A real series' error over that of straight lines, and the coverage, for two kinds of loss."""
+    row: list[object] = [name]
+    for loss in ("bursts", "random"):
+        trial = Trial.of(np.load(real_data(f"series/{name}.npy")).astype(float), loss, 2, 12_000)
+        result = sar.fill_gaps(trial.lossy)
+        covered = (np.abs(result.values - trial.truth) < 1.96 * result.std)[trial.scored()]
+        ratio = trial.ratios(result.values, interpolate(trial.lossy)).mean()
+        row.append(f"{ratio:.3f}, {covered.mean():.0%}")
+    return row
+
+
 def main() -> None:
     random = np.random.default_rng(0)
     rows = [
@@ -115,6 +128,8 @@ def main() -> None:
         ["series", "linear", "imputeTS `na_kalman`, as reported", *HEADER[2:]],
         [imputets("nh4.csv", 0.70), imputets("airgap.csv", 1.75)],
     )
+    names = sorted(path.stem for path in (DATA / "series").glob("*.npy"))
+    print_table(["series", "bursts", "30% at random"], [against_lines(name) for name in names])
 
 
 if __name__ == "__main__":

@@ -51,6 +51,7 @@ def regress(
         reading = replace(reading, channels=tuple(wanted))
     record = read(file, **settings_of(reading))
     design = Design(fitting, record.channels, record.rate)
+    design.leave_out_dead(record.values)
     seconds = elapsed(record._timeline.pieces(record._start, len(record), record.rate))
     matrix = design.matrix(record.values, seconds)
     samples = record.values[:, design.fitted]

@@ -33,16 +33,16 @@ def ladder(highest: int) -> list[int]:
     return [*sorted(rung for rung in rungs if rung < highest), highest]
 
 
-def first_model(x: Floats, cuts: Indices) -> ARModel:
+def first_model(x: Floats, cuts: Indices, highest: int = _LIKELIHOOD_ORDER) -> ARModel:
     """A model of low order from the measured samples alone, for the first draw."""
     lost = np.isnan(x)
     where = np.flatnonzero(~lost)
-    if len(where) >= 20 and len(gaps_of(lost)[0]) > _HEAVY_LOSS * len(where):
+    if len(where) > 16 and len(gaps_of(lost)[0]) > _HEAVY_LOSS * len(where):
         piece = max(np.split(where, np.searchsorted(where, cuts)), key=len)
         middle = piece[max(0, len(piece) - _LIKELIHOOD_SAMPLES) // 2 :][:_LIKELIHOOD_SAMPLES]
         part = x[middle[0] : middle[-1] + 1]
         if np.nanmin(part) < np.nanmax(part):
-            model: ARModel = fit_ml(part, max_order=_LIKELIHOOD_ORDER)
+            model: ARModel = fit_ml(part, max_order=highest)
             return model
     return _burg(np.insert(x, cuts, np.nan), max_order=min(_FIRST_ORDER, len(where) // 4))
 

@@ -15,6 +15,7 @@ from stream_ar.estimate.conditional import Conditional, Indices, in_gaps_over, s
 from stream_ar.estimate.holdout import STRAIGHT, Choice, choose
 from stream_ar.estimate.jumps import steps_of, without_spikes
 from stream_ar.estimate.results import Reconstruction
+from stream_ar.estimate.slow import stride_of
 from stream_ar.model import ARModel, check_stationary
 from stream_ar.options.fill import FillOptions
 from stream_ar.samples import Flags, Floats, as_samples, shaped_like
@@ -24,6 +25,7 @@ _log = logging.getLogger(__name__)
 _ROUNDS = 4  # of fitting and drawing at the final order
 _DRAWN_SAMPLES = 200_000  # a shorter record is completed several times over for each fit
 _LONG_GAP = 1000  # lost samples that stand for any longer gap that stays
+_SLOW_ORDER = 2  # for a channel slower than its grid; higher ones take its noise to be smooth
 _ALL = slice(None)
 
 
@@ -161,13 +163,24 @@ def _fitted(
     random: np.random.Generator | None,
 ) -> Floats:
     """The rows of `_gather`, from the models that the trials choose."""
+    count = f"{np.count_nonzero(wanted):,}"
+    if (stride := stride_of(x)) > 1:
+        # No trial can hide a sample between these, so none would notice a fill that oscillates.
+        model = first_model(
+            x, cuts, _SLOW_ORDER if options.order is None else min(options.order, _SLOW_ORDER)
+        )
+        _log.info(
+            "%s: filling %s samples: order %d, smooth between samples %d or more slots apart",
+            *(name, count, model.order, stride),
+        )
+        return _gather([(Conditional(x, model, cuts), _ALL, _ALL)], x, random)
     first = first_model(x, cuts)
     weights = choose(x, cuts, wanted, first, options.order, options.window)
     if len(weights) == 1:
         how = _described(*weights)
     else:
         how = "; ".join(f"{weight:.0%} {_described(each)}" for each, weight in weights.items())
-    _log.info("%s: filling %s samples: %s", name, f"{np.count_nonzero(wanted):,}", how)
+    _log.info("%s: filling %s samples: %s", name, count, how)
     best, *others = weights
     mean, std, noise = _gather(_parts(x, cuts, first, *best), x, random)
     blend, variance = weights[best] * mean, weights[best] * std**2

@@ -11,7 +11,13 @@ from stream_ar.errors import InputError
 from stream_ar.estimate.burg import chosen_reflections
 from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
-from stream_ar.estimate.likelihood import HIGHEST_ORDER, USUAL_ORDER, fit_ml, refit_ml, starves_burg
+from stream_ar.estimate.likelihood import (
+    HIGHEST_ORDER,
+    USUAL_ORDER,
+    fit_channel,
+    refit_ml,
+    starves_burg,
+)
 from stream_ar.estimate.sandwich import corrected_root
 from stream_ar.kernels.kalman import Integers
 from stream_ar.kernels.orders import sound_coefficients
@@ -119,8 +125,7 @@ def _noise_model(residual: Floats, order: int | None, near: ARModel | None) -> A
     if (order or 0) <= HIGHEST_ORDER and starves_burg(lattice, order):
         if near and near.order <= (order or USUAL_ORDER) and np.nanstd(residual):
             return refit_ml(residual, near)
-        found: ARModel = fit_ml(residual, order)
-        return found
+        return fit_channel(residual, order)
     if order is None:
         # Past a tenth of the samples, AIC starts to fit the noise's accidents.
         k = chosen_reflections(lattice, min(_HIGHEST_CHOSEN, longest - 1, count // 10), None, "aic")

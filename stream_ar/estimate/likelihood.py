@@ -12,6 +12,7 @@ from stream_ar.errors import InputError
 from stream_ar.estimate.burg import each_channel, rescaled, standardise
 from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
+from stream_ar.estimate.slow import slow_minima, stride_of
 from stream_ar.estimate.surface import Place, Surface, coefficients_of
 from stream_ar.kernels.levinson import step_down
 from stream_ar.kernels.orders import sound_coefficients
@@ -45,6 +46,9 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
     of that. The mean is fitted too, and the coefficients allow for its uncertainty, as in
     restricted maximum likelihood.
 
+    Samples that keep a slower pace than the grid, such as every sixth, cannot tell a frequency from
+    its aliases. The lowest is then taken.
+
     The likelihood is the Kalman filter's, or for sparse records the finite-interval one, ARFIL
     (Broersen, de Waele and Bos 2004). The same data always give the same model.
 
@@ -55,7 +59,7 @@ def fit_ml(y: ArrayLike, order: int | None = None, max_order: int = 10) -> Any:
     """
     order = optional(_ORDERS).check("order", order)
     max_order = _ORDERS.check("max_order", max_order)
-    models = each_channel(y, lambda x: _fit(x, order, max_order))
+    models = each_channel(y, lambda x: fit_channel(x, order, max_order, stride_of(x)))
     return models[0] if np.ndim(y) == 1 else models
 
 
@@ -75,7 +79,10 @@ def starves_burg(lattice: Lattice, order: int | None = None) -> bool:
     return bool(lattice.terms(order)[-1] < max(1, min(_STARVED, (count - order) / 4)))
 
 
-def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
+def fit_channel(
+    y: Floats, order: int | None = None, max_order: int = USUAL_ORDER, stride: int = 1
+) -> ARModel:
+    """`fit_ml` on one channel. Any alias will do to whiten it, and needs no `stride`."""
     x, centre, scale = standardise(y)
     count = int(np.count_nonzero(~np.isnan(x)))
     if order is not None and order > (highest := max(0, count - 2)):
@@ -87,7 +94,12 @@ def _fit(y: Floats, order: int | None, max_order: int) -> ARModel:
         return ARModel(np.zeros(order or 0), 0.0, centre)
     search = _Search(Surface(x))
     highest = min(max_order, (count - 1) // 3)
-    start = search.select(highest) if order is None else search.start(order)
+    if stride > 1:
+        most = highest if order is None else order
+        start = _preferred(slow_minima(search.surface, stride, min(most, USUAL_ORDER))).point
+        start = np.insert(start, -1, np.zeros(0 if order is None else order + 1 - len(start)))
+    else:
+        start = search.select(highest) if order is None else search.start(order)
     return _model(search.surface, start, centre, scale)
 
 

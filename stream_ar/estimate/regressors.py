@@ -1,6 +1,8 @@
 """Builds a regression's design from its options: other channels, sinusoids and a trend."""
 
+import logging
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 
@@ -8,6 +10,8 @@ from stream_ar.errors import InputError
 from stream_ar.options.regressor import RegressionOptions
 from stream_ar.samples import Floats
 from stream_ar.timebase import Timebase
+
+_log = logging.getLogger(__name__)
 
 
 class Design:
@@ -38,6 +42,15 @@ class Design:
             *(f"{wave} {hz:.10g} Hz" for hz in options.frequencies for wave in ("sin", "cos")),
             *({0: "constant", 1: "t"}.get(n, f"t^{n}") for n in range(options.trend + 1)),
         )
+
+    def leave_out_dead(self, samples: Floats) -> None:
+        """Fit no channel that is lost throughout, unless all are: one must not stop the rest."""
+        alive = ~np.isnan(samples).all(axis=0)[self.fitted]
+        if alive.any() and not alive.all():
+            dead = ", ".join(compress(self.channels, ~alive))
+            _log.warning("no measured samples, and so no fit: %.300s", dead)
+            self.fitted = list(compress(self.fitted, alive))
+            self.channels = tuple(compress(self.channels, alive))
 
     def matrix(self, samples: Floats, seconds: Floats) -> Floats:
         """The (n, terms) design for (n, channels) samples, at these times since the first."""

@@ -12,6 +12,7 @@ from stream_ar.estimate.band import band_of, density
 from stream_ar.estimate.fitting import fit_model
 from stream_ar.estimate.forecast import forecast_channel
 from stream_ar.estimate.periodogram import lomb_scargle
+from stream_ar.estimate.slow import stride_of
 from stream_ar.model import ARModel
 from stream_ar.options.spectrum import RecordSpectrumOptions
 from stream_ar.samples import Floats
@@ -92,6 +93,12 @@ def _fit(
             "likelihood",
             name,
             100 * (1 - count / len(x)),
+        )
+    if (stride := stride_of(x)) > 1:
+        _log.warning(
+            "%s: its samples lie %d or more slots apart, so only the lowest 1/%d of its spectrum "
+            "is measured; a lower --rate resolves that better",
+            *(name, stride, stride),
         )
     if tell:
         how = "maximum likelihood" if by_likelihood else "Burg's method"

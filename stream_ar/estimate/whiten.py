@@ -10,7 +10,7 @@ from stream_ar.errors import InputError
 from stream_ar.estimate.burg import burg, each_channel
 from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
-from stream_ar.estimate.likelihood import fit_ml, starves_burg
+from stream_ar.estimate.likelihood import fit_channel, starves_burg
 from stream_ar.model import ARModel, check_stationary
 from stream_ar.samples import Floats, as_samples, shaped_like
 
@@ -49,4 +49,4 @@ def given_models(model: ARModel | Sequence[ARModel], channels: int) -> list[ARMo
 
 def _fit(x: Floats) -> Any:
     starved = not np.isnan(x).all() and starves_burg(Lattice(x))
-    return fit_ml(x) if starved else burg(x)
+    return fit_channel(x) if starved else burg(x)

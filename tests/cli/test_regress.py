@@ -59,3 +59,12 @@ def test_csv_on_stdout_for_chosen_channels(cli, table):
 def test_a_mistake_gets_one_line_and_no_file(cli, tmp_path, table, words, message):
     assert message in cli("regress", "in.csv", *words, fails=True).stderr
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_a_dead_channel_does_not_stop_the_command(cli, tmp_path):
+    rows = "".join(f"{n},,{5 + n % 2}\n" for n in range(40))
+    (tmp_path / "in.csv").write_text("time,dead,alive\n" + rows)
+    done = cli("regress", "in.csv", "-o", "-", "--order", 0)
+    assert "no fit: dead" in done.stderr
+    channel, term, estimate = done.stdout.splitlines()[1].split(",")[:3]
+    assert (channel, term, float(estimate)) == ("alive", "constant", pytest.approx(5.5))

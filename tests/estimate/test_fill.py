@@ -225,6 +225,14 @@ def test_a_staircase_is_filled_no_worse_than_by_straight_lines():
     assert error(sar.fill_gaps(y), x) < 2e-3
 
 
+@pytest.mark.parametrize("spacing", [2, 3, 6, 6.4])
+def test_a_channel_slower_than_its_grid_is_filled_smoothly(spacing):
+    x = np.cumsum(process(1500, a=[0.0])) + process(1500, 1, a=[0.0])
+    y = np.where(np.isin(np.arange(1500), np.round(spacing * np.arange(750))), x, np.nan)
+    lines = np.sqrt(np.mean((straight(y) - x)[np.isnan(y)] ** 2))
+    assert error(sar.fill_gaps(y), x) < 1.05 * lines
+
+
 def test_a_swing_that_grows_along_a_trend_gets_growing_error_bars():
     t = np.arange(1200)
     x = t + (1 + t / 150) * process(1200)

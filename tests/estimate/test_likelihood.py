@@ -174,3 +174,13 @@ def test_a_signal_with_almost_no_noise_gets_a_model_that_predicts_it(noise, lost
     model = sar.fit_ml(y)
     assert np.nanmean(sar.whiten(y, model) ** 2) == pytest.approx(1, abs=0.05)
     np.testing.assert_allclose(sar.forecast(y[:-10], 10, model).values, x[-10:], atol=1e-5)
+
+
+@pytest.mark.parametrize("order", [None, 2])
+@pytest.mark.parametrize("stride", [2, 3])
+def test_evenly_thinned_samples_give_the_lowest_alias(stride, order):
+    for seed in range(3):
+        x = sar.ARModel([1.5, -0.7]).simulate(3000, seed)
+        model = sar.fit_ml(np.where(np.arange(3000) % stride, np.nan, x), order, max_order=4)
+        frequencies = np.linspace(0, 0.5, 501)
+        assert frequencies[model.psd(frequencies).argmax()] == pytest.approx(0.07, abs=0.02)
