@@ -27,8 +27,11 @@ GUARDS = {
     "jump": ("fill_guards", "JUMP", np.inf),
     "excursion": ("fill_scale", "PROBATION", -np.inf),
     "corrupt word": ("fill_guards", "CORRUPT", np.inf),
+    "familiar move": ("fill_guards", "FAMILIAR", 0.0),
+    "absurd word": ("fill_guards", "ABSURD", np.inf),
     "stuck sensor": ("fill_guards", "STUCK_ODDS", 0.0),
     "new scale": ("fill_guards", "MISFIT_LIMIT", np.inf),
+    "scale in doubt": ("fill_guards", "MISFIT_DOUBT", np.inf),
     "adrift": ("fill_guards", "DRIFT", 1e30),
     "outlier": ("fill_learning", "OUTLIER", np.inf),
     "short steps": ("fill_learning", "LINEARITY", 0.0),
@@ -86,6 +89,8 @@ def hazards() -> dict[str, tuple[Floats, Floats, slice]]:
     after, soon = n >= 25_000, slice(25_050, 25_500)
     truths = {
         "gain down": (np.where(after, 1e-4, 1) * (x + 50), soon),
+        "fading": (np.where(after, 1e-4, 1) * x, slice(25_010, 25_100)),
+        "square wave": (np.sign(np.sin(0.05 * n + x[0])), slice(1000, None)),
         "stuck": (np.where((n > 1000) & ~after, x[1000], x), slice(1010, 25_100)),
         "new sine": (np.sin(np.where(after, 0.23, 0.1) * n + x[0]), slice(25_300, None)),
         "ramp, then noise": (np.where(after, x + 25_000, n), soon),
@@ -96,6 +101,7 @@ def hazards() -> dict[str, tuple[Floats, Floats, slice]]:
     growth = np.exp(np.minimum(n, 3000) / 500) + x
     return found | {
         "words": (x, np.where(words, 1e12, y), slice(100, None)),
+        "repeated words": (x, np.where(n % 500 > 497, 1e12, y), slice(100, None)),
         "spikes": (x, spiked, slice(100, None)),
         "outage": (growth, np.where(n < 3000, growth, np.nan), slice(None)),
         "90% loss": (x, random_loss(x, 0.9), slice(100, None)),

@@ -127,6 +127,7 @@ def print_table_1(x: Floats, figure: str | None) -> None:
         "pseudo-linear RLS": partial(baseline, recursion=pseudo_linear),
         "LMS-like": partial(baseline, recursion=lms_like),
         "robust": partial(reconstructor, method="robust"),
+        "robust, order 8": partial(reconstructor, method="robust", order=8),
     }
     runs = {name: algorithm(y) for name, algorithm in algorithms.items()}
     rows: list[list[object]] = []

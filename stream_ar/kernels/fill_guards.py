@@ -6,6 +6,7 @@ from stream_ar.kernels.fill_layout import (
     COUNT,
     DOUBTS,
     GAP,
+    LAST,
     MISFITS,
     NOISE,
     RECENT_NOISE,
@@ -14,6 +15,7 @@ from stream_ar.kernels.fill_layout import (
     SUSPECT,
     TIE_ODDS,
     TIE_RATE,
+    WIDEST_MOVE,
     D,
     P,
     X,
@@ -25,12 +27,16 @@ from stream_ar.kernels.rows import clear, row
 
 LARGEST = 1e140  # squares of anything larger would overflow
 CORRUPT = 1e7  # a squared error, in variances of the whole signal
+FAMILIAR = 100.0  # a squared move, in the widest of late
+MOVE_MEMORY = 0.999
+ABSURD = 1e14  # a squared move, in the signal's mean square
+FAR_RUN, ABSURD_RUN = 3.0, 8.0  # the most samples in a row to ignore
 JUMP = 250.0  # a squared innovation, in variances
 STUCK_ODDS = 1e-6
 DRIFT = 4.0
 LARGEST_F = 1e12  # beyond it, subtracting covariances leaves only rounding
 SHRUNK = 1e-4  # a squared move, in variances
-MISFIT_LIMIT = 12.0
+MISFIT_DOUBT, MISFIT_LIMIT = 3.0, 12.0
 
 
 @step
@@ -57,13 +63,22 @@ def believe(state: Cells, sample: Value, e: Value, move: Value, variance: Value)
     """Take a sample far outside the signal's range for a corrupt word, until others bear it out."""
     measured = abs(sample) < LARGEST
     far = smaller(e * e, move * move) > CORRUPT * (state[SPREAD] + variance)
-    far &= measured & (state[COUNT] > 8.0)
+    far &= measured & (state[COUNT] > 8.0) & (move * move > FAMILIAR * state[WIDEST_MOVE])
     if any_lane(far):
         repeated = (state[DOUBTS] > 0.0) & (abs(sample - state[SUSPECT]) < 0.1 * abs(move))
-        far &= negate(repeated) & (state[DOUBTS] < 3.0)
+        # A fault may repeat its word, and a change of level or gain seldom goes as far as this.
+        absurd = move * move > ABSURD * (state[LAST] * state[LAST] + state[SPREAD] + variance)
+        far &= state[DOUBTS] < where(absurd, ABSURD_RUN, where(repeated, 0.0, FAR_RUN))
         state[SUSPECT] = where(far, sample, state[SUSPECT])
     state[DOUBTS] = where(far, state[DOUBTS] + 1.0, where(measured, 0.0, state[DOUBTS]))
     return measured & negate(far)
+
+
+@step
+def remember_move(state: Cells, move: Value, moved: Truth, fresh: Truth) -> None:
+    """The spread leaves jumps out, so by that alone every edge of a square wave looks corrupt."""
+    faded = where(fresh, 0.0, MOVE_MEMORY * state[WIDEST_MOVE])
+    state[WIDEST_MOVE] = where(moved, larger(faded, move * move), state[WIDEST_MOVE])
 
 
 @step
@@ -89,6 +104,12 @@ def is_jump(state: Cells, surprise: Value) -> Truth:
 def has_new_scale(state: Cells, moved: Truth) -> Truth:
     """Whether the averages must start again: at the first move, or after a change of gain."""
     return moved & ((state[MISFITS] >= MISFIT_LIMIT) | (state[RECENT_NOISE] == 0.0))
+
+
+@step
+def is_scale_in_doubt(state: Cells) -> Truth:
+    """While a change of gain is being confirmed, the old mean may be far outside the new range."""
+    return state[MISFITS] >= MISFIT_DOUBT
 
 
 @step

@@ -42,6 +42,7 @@ from stream_ar.kernels.rows import padded, row
     RECORDS,  # three track records of `RECORD_SIZE` numbers begin here
 ) = range(28)
 RECORD_SIZE = 9
+WIDEST_MOVE = RECORDS + 3 * RECORD_SIZE  # the largest squared move of late, jumps included
 NUMBERS = 56
 
 (

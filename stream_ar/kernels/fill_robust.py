@@ -16,8 +16,10 @@ from stream_ar.kernels.fill_guards import (
     count_ties,
     has_new_scale,
     is_jump,
+    is_scale_in_doubt,
     is_stuck,
     range_variance,
+    remember_move,
     restart_filter,
 )
 from stream_ar.kernels.fill_layout import (
@@ -72,7 +74,7 @@ from stream_ar.kernels.lanes import (
 from stream_ar.kernels.rows import clear
 
 # A smoother leans on the model more than a forecast does, so the model's faults show more.
-SMOOTHER_MARGIN = 1.25
+SMOOTHER_MARGIN = 1.2
 
 
 @step
@@ -100,6 +102,7 @@ def weigh(
     returned = take_back_level(state, sample, seen)
     jumped = seen & is_jump(state, surprise) & negate(fresh | adrift | returned)
     count_misfits(state, move, jumped, moved, fresh)
+    remember_move(state, move, moved, fresh)
     broke = seen & (fresh | adrift | jumped | returned)
     telling = seen & negate(fresh | is_stuck(state)) & (state[RECENT_NOISE] > 0.0)
 
@@ -140,7 +143,7 @@ def choose_fill(
     state: Cells, forecast: Value, variance: Value, adrift: Truth
 ) -> tuple[Value, Value, Value]:
     """A fill between the held value and the model's, its variance, and the model's share in it."""
-    holding = adrift | is_stuck(state)
+    holding = adrift | is_stuck(state) | is_scale_in_doubt(state)
     # A share too small to matter, unlike 0, leaves the fill's variance open to refinement.
     share = where(holding, 0.0, trust_now(state, forecast, variance) + 1e-100)
     withheld, rounding = where(holding, 0.0, (1.0 - share) * forecast), 1e-16 * state[LAST]
@@ -201,7 +204,7 @@ def robust_sample(
         score(state, 0, forecast, move, learn)
         close_draw(record(state, 0))
         if lag:
-            unit = SMOOTHER_MARGIN * (0.9 * noise + 0.1 * surprise)
+            unit = SMOOTHER_MARGIN * (0.9 * noise + 0.1 * surprise) + U / F
             close_gap(state, move, unit, seen, broke, head, lag, p)
         update_averages(state, sample, move, surprise, telling, adrift, broke)
     else:

@@ -56,7 +56,7 @@ def test_it_recovers(name, lag):
     assert rms(std) / gain < 1.15 * rms(usual_std)
 
 
-@pytest.mark.parametrize("words", [[1e12], [-3e38, 1e12, 1e300], [65535.0]])
+@pytest.mark.parametrize("words", [[1e12], [1e12] * 2, [1e12] * 6, [-3e38, 1e12, 1e300], [65535.0]])
 @pytest.mark.parametrize("lag", [0, 32])
 def test_corrupt_words_pass_through_and_spoil_no_fill(words, lag):
     y = lossy(X)
@@ -69,6 +69,27 @@ def test_corrupt_words_pass_through_and_spoil_no_fill(words, lag):
     lost = np.isnan(y)
     np.testing.assert_array_equal(result.values[~lost], y[~lost])
     np.testing.assert_allclose(result.values[lost], expected.values[lost], atol=1e-9)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-6])
+@pytest.mark.parametrize("half_period", [60, 200])
+def test_the_edges_of_a_square_wave_are_not_taken_for_corrupt(half_period, noise):
+    x = np.arange(N) // half_period % 2 + noise * X
+    y, span = lossy(x), slice(N // 10, None)
+    assert rms(errors(y, x, span)[0]) < 1.01 * rms((hold_last(y) - x)[span][LOST[span]])
+
+
+def test_fills_shrink_with_the_gain_before_the_change_is_confirmed():
+    x = np.where(AFTER, 1e-4, 1) * X
+    y = lossy(x)
+    y[EVENT : EVENT + 6], y[EVENT + 6] = x[EVENT : EVENT + 6], np.nan
+    assert np.abs(errors(y, x, slice(EVENT, EVENT + 50))[0]).max() < 1e-4 * np.ptp(X)
+
+
+@pytest.mark.parametrize("lag", [0, 32])
+def test_error_bars_allow_for_a_short_memory(lag):
+    error, std = errors(lossy(X), X, slice(N // 10, None), forgetting=0.9, lag=lag)
+    assert 0.85 < np.mean(np.abs(error) < 1.645 * std) < 0.96
 
 
 @pytest.mark.parametrize("height", [60, 300, 3000])
