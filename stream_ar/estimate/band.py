@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stream_ar import progress
+from stream_ar.errors import InputError
 from stream_ar.estimate.burg import burg, each_channel
 from stream_ar.estimate.fitting import fit_model
 from stream_ar.estimate.lattice import fast_length
@@ -51,6 +52,8 @@ def psd_band(
     """
     options = RecordSpectrumOptions(order=order, band=LEVEL.check("level", level))
     at, rate = as_samples(np.atleast_1d(frequencies), "frequencies").ravel(), check_rate(rate)
+    if np.isnan(at).any():
+        raise InputError(f"frequencies={frequencies!r:.200} must all be finite numbers of Hz")
 
     def curves(x: Floats) -> Floats:
         model, by_likelihood = fit_model(x, options)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,8 @@ from stream_ar.estimate.holdout import STRAIGHT, Choice, choose
 from stream_ar.estimate.jumps import steps_of, without_spikes
 from stream_ar.estimate.results import Reconstruction
 from stream_ar.estimate.slow import stride_of
-from stream_ar.model import ARModel, check_stationary
+from stream_ar.estimate.whiten import given_models
+from stream_ar.model import ARModel
 from stream_ar.options.fill import FillOptions
 from stream_ar.samples import Flags, Floats, as_samples, shaped_like
 
@@ -33,7 +35,7 @@ def fill_gaps(
     y: ArrayLike,
     order: int | None = None,
     window: int | None = None,
-    model: ARModel | None = None,
+    model: ARModel | Sequence[ARModel] | None = None,
     max_gap: int | None = None,
     *,
     draw: bool = False,
@@ -42,11 +44,11 @@ def fill_gaps(
     """Fill each lost sample of `y`, (n,) or (n, c), from the measured ones on both sides.
 
     A fill is the exact conditional mean under an AR model, and `std` its standard deviation, in
-    the units of `y`. The model is `model`, or else one of this `order`, fitted to the `window`
-    measured samples around each gap; `window=0` fits one model to the whole record. Each that is
-    None is chosen by hiding stretches shaped like the gaps, and seeing what fills them best.
-    With no `order`, that may be a blend of up to three models and straight lines. A fitted
-    model leaves out rare, huge spikes and steps, and no fill leans across such a step.
+    the units of `y`. The model is `model`, which may be one for each channel, or else one of this
+    `order`, fitted to the `window` measured samples around each gap; `window=0` fits one model to
+    the whole record. Each that is None is chosen by hiding stretches shaped like the gaps, and
+    seeing what fills them best. With no `order`, that may be a blend of up to three models and
+    straight lines. A fit leaves out rare, huge spikes and steps.
 
     A gap of more than `max_gap` samples stays NaN. With `draw`, the fills are one random draw
     from their joint distribution, the same for the same `seed`, and as noisy as the record.
@@ -57,22 +59,28 @@ def fill_gaps(
 
     After H. Chandrasekaran, "Short Data Gap Filling Algorithm Prototype", NASA/TP-2004-220501.
     """
-    options = FillOptions(
-        order=order, window=window, model=model, max_gap=max_gap, draw=draw, seed=seed
-    )
     samples = as_samples(y)
+    models = None if model is None else given_models(model, samples.shape[1])
+    options = FillOptions(order=order, window=window, max_gap=max_gap, draw=draw, seed=seed)
     names = ["y"] if np.ndim(y) == 1 else [f"channel {c}" for c in range(samples.shape[1])]
-    result = fill_channels(samples, names, options)
+    each = [replace(options, model=own) for own in models] if models else options
+    result = fill_channels(samples, names, each)
     return Reconstruction(*(shaped_like(y, a) for a in (result.values, result.std, result.filled)))
 
 
 def fill_channels(
-    samples: Floats, names: Sequence[str], options: FillOptions, breaks: Sequence[int] = ()
+    samples: Floats,
+    names: Sequence[str],
+    asked: FillOptions | Sequence[FillOptions],
+    breaks: Sequence[int] = (),
 ) -> Reconstruction:
     """`fill_gaps` on a (samples, channels) array. `names` are for errors and the log.
 
-    An unknown time passed before each index in `breaks`, so no fill leans across one.
+    `asked` may have an item for each channel, and these differ in their model only. An unknown
+    time passed before each index in `breaks`, so no fill leans across one.
     """
+    each = [asked] * len(names) if isinstance(asked, FillOptions) else asked
+    options = each[0]
     cuts = np.array(breaks, np.int64)
     lost = np.isnan(samples)
     starved = _check(np.count_nonzero(~lost, axis=0), names, options)
@@ -83,14 +91,13 @@ def fill_channels(
         if wanted.any() and not starved[c]:
             random = np.random.default_rng([options.seed, c]) if options.draw else None
             x = np.ascontiguousarray(samples[:, c])
-            values[wanted, c], std[wanted, c] = _fill(x, cuts, wanted, names[c], options, random)
+            values[wanted, c], std[wanted, c] = _fill(x, cuts, wanted, names[c], each[c], random)
     return Reconstruction(values, std, lost & ~np.isnan(values))
 
 
 def _check(counts: np.ndarray, names: Sequence[str], options: FillOptions) -> Flags:
     """Which channels have too few samples for a fit. One dead channel must not stop the rest."""
     if options.model:
-        check_stationary(options.model)
         return np.zeros(len(names), np.bool_)
     starved: Flags = counts < max(2, (options.order or 0) + 1)
     for c in np.flatnonzero(starved).tolist():

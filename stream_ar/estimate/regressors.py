@@ -45,7 +45,7 @@ class Design:
 
     def leave_out_dead(self, samples: Floats) -> None:
         """Fit no channel that is lost throughout, unless all are: one must not stop the rest."""
-        alive = ~np.isnan(samples).all(axis=0)[self.fitted]
+        alive = np.array([not np.isnan(samples[:, c]).all() for c in self.fitted])
         if alive.any() and not alive.all():
             dead = ", ".join(compress(self.channels, ~alive))
             _log.warning("no measured samples, and so no fit: %.300s", dead)

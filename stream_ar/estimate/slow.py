@@ -37,7 +37,8 @@ def slow_minima(surface: Surface, stride: int, highest: int) -> list[Place]:
         best = _poles(min(found, key=lambda at: at.cost).point)
         for known in (roots, best):
             start = np.append(known, np.full(order - len(known), 0.5 ** (1 / stride)))
-            if step_down(-np.poly(start).real[1:], k := np.empty(order)):
+            a = np.array(-np.poly(start).real[1:], np.float64)
+            if step_down(a, k := np.empty(order)):
                 place = surface.descend(np.append(np.arctanh(k), 0.0), 1e-2, 40)
                 if _is_slow(place.point, stride):
                     found.append(place)

@@ -166,6 +166,12 @@ def test_noiseless_signals_are_filled_exactly_to_both_ends(shape):
     np.testing.assert_allclose(sar.fill_gaps(y).values, x, atol=1e-3)
 
 
+def test_each_channel_may_have_its_own_model():
+    y = np.array([[1, 1], [_, _], [2, 2]])
+    result = sar.fill_gaps(y, model=(M, sar.ARModel([-0.5])))
+    np.testing.assert_allclose(result.values[1], [1.2, -1.2])
+
+
 def test_thirty_sevens():
     y = np.full(30, 7.0)
     y[[0, 11, 12]] = np.nan

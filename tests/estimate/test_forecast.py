@@ -116,3 +116,8 @@ def test_lomb_scargle_agrees_with_scipy():
     times = np.flatnonzero(~np.isnan(y))
     theirs = signal.lombscargle(times, y[times] - y[times].mean(), 2 * np.pi * FREQUENCIES[1:-1])
     np.testing.assert_allclose(lomb_scargle(y, 33, 10.0)[1:-1], 2 * theirs / 10, rtol=1e-8)
+
+
+def test_a_band_refuses_a_frequency_that_is_not_a_number():
+    with pytest.raises(ValueError, match="frequencies="):
+        sar.psd_band(np.arange(20.0) % 7, [0.1, np.nan])
