@@ -5,13 +5,13 @@ import pkgutil
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from importlib import import_module
 
-import click
 import pytest
 
 import stream_ar as sar
-from stream_ar.cli.main import _root
 from stream_ar.runtime.node_files import read_node_file
 from tests.conftest import ROOT
 
@@ -42,17 +42,34 @@ def test_python_examples_run(page, in_a_clone):
             exec(compile(code, str(page), "exec"), namespace)
 
 
-@each_page
-def test_commands_parse(page):
-    for _, block in examples(page, "(?:sh|bash|console)"):
-        for line in re.findall(
-            r"^(?:\$ )?stream-ar (.*)", block.replace("\\\n", " "), re.MULTILINE
-        ):
-            name, *words = shlex.split(re.split(r" [|&>]", line)[0], comments=True)
-            if not name.startswith("-"):
-                assert isinstance(
-                    _root.get_command(None, name).make_context(name, words), click.Context
-                )
+def commands(page):
+    """The `stream-ar` lines of the page's shell examples, without that word."""
+    text = "".join(block for _, block in examples(page, "(?:sh|bash|console)"))
+    return re.findall(r"^(?:\$ )?stream-ar (.*)", text.replace("\\\n", " "), re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [*filter(commands, PAGES)], ids=lambda page: page.name)
+def test_shell_examples_run(page, in_a_clone, cli, spawn, free_port, request):
+    """A command on files runs to its end. One that serves or listens starts, and stops cleanly."""
+    lines = [line for line in commands(page) if "--cluster" not in line]  # see test_cluster.py
+    data = request.getfixturevalue("data") if "$STREAM_AR_DATA" in "".join(lines) else ""
+    shutil.copy(ROOT / "tests" / "samples" / "recording-1.mcap", "run.mcap")
+    waiting = []
+    for line in lines:
+        line = re.sub(r"(?<=127\.0\.0\.1:)\d+", lambda _: str(free_port()), line)
+        words = [w.replace("$STREAM_AR_DATA", str(data)) for w in shlex.split(line, comments=True)]
+        if words[0] in ("watch", "demo"):
+            waiting.append([*words, "--port", 0])
+        elif "://" in line:
+            waiting.append(words)
+        else:
+            cli(*words)
+    for words in sorted(waiting, key=lambda words: words[0] == "record"):  # it renames run.mcap
+        process = spawn(*words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        said = next(line for line in process.stdout if "compiling" not in line)
+        process.terminate()
+        said += process.stdout.read()
+        assert process.wait() == 0, said
 
 
 @each_page

@@ -109,3 +109,27 @@ def test_damaged_bytes_decode_or_raise_a_format_error(place, junk):
     except FormatError:
         return
     assert isinstance(decoded, sar.Spectrum | dict)
+
+
+def test_dropped_rows_of_a_time_series_are_not_closed_up_in_silence():
+    series = pd.Series([1.0, 2.0, np.nan, 4.0, 5.0], pd.date_range("2026-01-01", periods=5))
+    with pytest.warns(UserWarning, match="evenly spaced.*asfreq"):
+        sar.Block(series.dropna())
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2026-01-31", periods=8, freq="ME", tz="UTC"),
+        pd.DatetimeIndex(list(pd.date_range("2026-01-01", periods=8, freq="10s"))),
+        pd.period_range("2026-01", periods=8, freq="M"),
+        pd.timedelta_range("0s", periods=8, freq="5ms"),
+        pd.Index(np.arange(8) / 4 + 10, name="seconds"),
+        pd.RangeIndex(8),
+    ],
+)
+def test_a_forecast_continues_the_index(index):
+    ahead = sar.forecast(pd.Series([0, 0, 0, 8.0], index[:4]), 4, sar.ARModel([0.5]))
+    pd.testing.assert_series_equal(
+        ahead.values, pd.Series([4, 2, 1, 0.5], index[4:]), check_freq=False
+    )

@@ -54,8 +54,7 @@ def forecast(
         return forecast_channel(x, steps, own or fit_model(x)[0])
 
     values, std = np.stack(each_channel(y, ahead, models), axis=-1)
-    labels = y.iloc[:0] if hasattr(y, "iloc") else y  # the names apply, and the times do not
-    return Forecast(shaped_like(labels, values), shaped_like(labels, std))
+    return Forecast(*(shaped_like(y, array, following=True) for array in (values, std)))
 
 
 def forecast_channel(x: Floats, steps: int, model: ARModel) -> Floats:

@@ -178,6 +178,7 @@ class UdpInlet:
             self._socket.close()
             raise sockets.cannot_bind(address, error.errno, error.strerror) from None
         sockets.warn_if_open(address, encrypted=False)
+        log.info("listening on %s", address)
 
     def receive(self, block: bool) -> list[bytes] | None:
         """The next datagram, or None if there is none."""

@@ -60,10 +60,10 @@ def test_a_random_walk_can_be_forecast_from_its_last_sample():
     np.testing.assert_allclose([ahead.values, ahead.std**2], [[3, 3, 3], [1, 2, 3]])
 
 
-def test_forecasts_keep_the_names_and_not_the_times():
+def test_forecasts_keep_the_names_and_continue_the_index():
     frame = pd.DataFrame(simulate(AR2, 40).reshape(20, 2), range(100, 120), ["a", "b"])
     values = sar.forecast(frame, 20).values
-    assert (list(values.columns), list(values.index)) == (["a", "b"], list(range(20)))
+    assert (list(values.columns), list(values.index)) == (["a", "b"], list(range(120, 140)))
     assert sar.forecast(frame.to_numpy(), 0).std.shape == (0, 2)
 
 
