@@ -17,7 +17,8 @@ _MOST_POINTS = 4000
 def draw_fill(path: str | Path, record: Record, result: Reconstruction) -> None:
     """Draw the channels that have the most fills."""
     counts = np.count_nonzero(result.filled, axis=0)
-    shown = sorted(np.argsort(-counts, kind="stable")[:_MOST_CHANNELS].tolist())
+    alive = np.flatnonzero(~np.isnan(result.values).all(axis=0))
+    shown = sorted(alive[np.argsort(-counts[alive], kind="stable")[:_MOST_CHANNELS]].tolist())
     # Times go back at a clock's reset, and would draw the record over itself.
     times = np.arange(len(record)) if record.breaks else record.times
     with picture(path, 11, 0.7 + 2.3 * len(shown)) as figure:
