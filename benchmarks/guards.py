@@ -22,21 +22,21 @@ from stream_ar.samples import Floats
 SEEDS = 8
 # Each guard's constant, and the value that switches it off.
 GUARDS = {
-    "trust": ("fill_trust", "LEASH", 0.0),
-    "leash": ("fill_trust", "LEASH", 1e30),
-    "jump": ("fill_guards", "JUMP", np.inf),
-    "excursion": ("fill_scale", "PROBATION", -np.inf),
-    "corrupt word": ("fill_guards", "CORRUPT", np.inf),
-    "familiar move": ("fill_guards", "FAMILIAR", 0.0),
-    "absurd word": ("fill_guards", "ABSURD", np.inf),
-    "stuck sensor": ("fill_guards", "STUCK_ODDS", 0.0),
-    "new scale": ("fill_guards", "MISFIT_LIMIT", np.inf),
-    "scale in doubt": ("fill_guards", "MISFIT_DOUBT", np.inf),
-    "adrift": ("fill_guards", "DRIFT", 1e30),
-    "outlier": ("fill_learning", "OUTLIER", np.inf),
-    "short steps": ("fill_learning", "LINEARITY", 0.0),
-    "change": ("fill_learning", "CHANGE_RATE", 0.0),
-    "wind-up": ("fill_bank", "WIND_UP", np.inf),
+    "trust": ("trust", "LEASH", 0.0),
+    "leash": ("trust", "LEASH", 1e30),
+    "jump": ("guards", "JUMP", np.inf),
+    "excursion": ("scale", "PROBATION", -np.inf),
+    "corrupt word": ("guards", "CORRUPT", np.inf),
+    "familiar move": ("guards", "FAMILIAR", 0.0),
+    "absurd word": ("guards", "ABSURD", np.inf),
+    "stuck sensor": ("guards", "STUCK_ODDS", 0.0),
+    "new scale": ("guards", "MISFIT_LIMIT", np.inf),
+    "scale in doubt": ("guards", "MISFIT_DOUBT", np.inf),
+    "adrift": ("guards", "DRIFT", 1e30),
+    "outlier": ("learning", "OUTLIER", np.inf),
+    "short steps": ("learning", "LINEARITY", 0.0),
+    "change": ("learning", "CHANGE_RATE", 0.0),
+    "wind-up": ("bank", "WIND_UP", np.inf),
 }
 
 
@@ -71,7 +71,7 @@ def _read_knob(context: Any, builder: Any, kind: Any, knob: Knob) -> Any:
 def switched_off(guard: str) -> Iterator[None]:
     """Turn the guard's knob inside the block."""
     home, name, off = GUARDS[guard]
-    module = import_module(f"stream_ar.kernels.{home}")
+    module = import_module(f"stream_ar.kernels.reconstruction.{home}")
     knob = getattr(module, name)
     knob.cell[0] = off
     setattr(module, name, off)  # for a constant that Python reads
@@ -129,7 +129,7 @@ def measure(
 def main() -> None:
     """Print the figures that rise by more than 2%, and those that fall by as much."""
     for home, name, _ in GUARDS.values():
-        module = import_module(f"stream_ar.kernels.{home}")
+        module = import_module(f"stream_ar.kernels.reconstruction.{home}")
         setattr(module, name, Knob(getattr(module, name)))
     channels = [x[:9000] for x in (series() | more_series()).values()]
     trials = hazards()

@@ -11,7 +11,7 @@ from stream_ar import limits
 from stream_ar.errors import InputError
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.tones import fit_tones
-from stream_ar.kernels.orders import K, choose_order, sound_coefficients
+from stream_ar.kernels.burg.orders import K, choose_order, sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.options.spectrum import CRITERIA, CRITERION, RECORD_ORDER
 from stream_ar.samples import Floats, as_samples

@@ -19,8 +19,8 @@ from stream_ar.estimate.likelihood import (
     starves_burg,
 )
 from stream_ar.estimate.sandwich import corrected_root
+from stream_ar.kernels.burg.orders import sound_coefficients
 from stream_ar.kernels.kalman import Integers
-from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.samples import Floats
 

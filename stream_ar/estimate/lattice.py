@@ -3,8 +3,8 @@
 import numpy as np
 
 from stream_ar import progress
-from stream_ar.kernels.lattice import Indices, advance
-from stream_ar.kernels.orders import STRETCHES, K
+from stream_ar.kernels.burg.lattice import Indices, advance
+from stream_ar.kernels.burg.orders import STRETCHES, K
 from stream_ar.samples import Floats
 
 _WHITENING_ORDER = 16  # plain steps first flatten the spectrum, which the correlations need

@@ -14,8 +14,8 @@ from stream_ar.estimate.filters import Filters
 from stream_ar.estimate.lattice import Lattice
 from stream_ar.estimate.slow import slow_minima, stride_of
 from stream_ar.estimate.surface import Place, Surface, coefficients_of
+from stream_ar.kernels.burg.orders import sound_coefficients
 from stream_ar.kernels.levinson import step_down
-from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.options.base import optional, whole
 from stream_ar.samples import Floats

@@ -8,11 +8,10 @@ import numpy as np
 
 from stream_ar import limits
 from stream_ar.estimate.running_likelihood import SHATTERED, RunningLikelihood, likelihood_cells
-from stream_ar.kernels import burg_refit as refit
-from stream_ar.kernels import running_burg as cell
-from stream_ar.kernels import screening
+from stream_ar.kernels.burg import refit, screening
+from stream_ar.kernels.burg import running as cell
+from stream_ar.kernels.burg.orders import FEWEST_TERMS
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
-from stream_ar.kernels.orders import FEWEST_TERMS
 from stream_ar.kernels.threads import spread
 from stream_ar.model import ARModel
 from stream_ar.options.spectrum import CRITERIA, SpectrumOptions

@@ -14,8 +14,8 @@ import numpy as np
 from stream_ar.estimate.filters import predict
 from stream_ar.estimate.likelihood import fit_ml
 from stream_ar.estimate.surface import Place, Surface
+from stream_ar.kernels.burg.orders import sound_coefficients
 from stream_ar.kernels.levinson import step_down
-from stream_ar.kernels.orders import sound_coefficients
 from stream_ar.model import ARModel
 from stream_ar.samples import Flags, Floats
 

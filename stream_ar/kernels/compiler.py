@@ -1,5 +1,6 @@
 """How kernels are compiled, and where the machine code is kept."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -74,8 +75,11 @@ def _cache_candidates() -> Iterator[Path]:
 def _fingerprint(module: Path) -> str:
     source = module.read_text(encoding="utf-8")
     digest = hashlib.sha256(source.encode())
-    for name in re.findall(r"^from stream_ar\.kernels\.(\w+) import", source, re.MULTILINE):
-        digest.update(_fingerprint(Path(__file__).with_name(f"{name}.py")).encode())
+    for dotted, names in re.findall(r"^from stream_ar\.kernels(\S*) import (.*)", source, re.M):
+        home = Path(__file__).parent.joinpath(*dotted.split("."))
+        used = [home / name.split()[0] for name in names.split(",")] if home.is_dir() else [home]
+        for path in used:
+            digest.update(_fingerprint(path.with_suffix(".py")).encode())
     return digest.hexdigest()[:16]
 
 
@@ -85,15 +89,23 @@ def _announce() -> None:
     logging.getLogger("stream_ar").warning("compiling kernels for this machine (%s)", again)
 
 
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the pause of a first run."""
+class _Compiling(event.Listener):  # type: ignore[misc]
+    """Explains the pause of a first run, and shortens it by resting the garbage collector."""
+
+    def __init__(self) -> None:
+        self._resting_for: Any = None  # the outermost compilation; Numba does one at a time
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("stream_ar."):
             _announce()
+            if gc.isenabled():
+                self._resting_for = started.data
+                gc.disable()
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data is self._resting_for:
+            self._resting_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())

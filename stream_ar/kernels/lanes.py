@@ -267,9 +267,7 @@ _read_cell, _write_cell = intrinsic(_read), intrinsic(_write)
 
 
 def _getitem(cells: Any, index: Any) -> Any:
-    return (
-        (lambda cells, index: _read_cell(cells, index)) if isinstance(cells, CellsType) else None
-    )
+    return (lambda cells, index: _read_cell(cells, index)) if isinstance(cells, CellsType) else None
 
 
 def _setitem(cells: Any, index: Any, value: Any) -> Any:

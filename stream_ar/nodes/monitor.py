@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_ar import limits
-from stream_ar.kernels import allowance, colour, energy, lookout, runs
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
+from stream_ar.kernels.monitor import allowance, colour, energy, lookout, runs
 from stream_ar.kernels.threads import spread
 from stream_ar.messages import (
     Alert,

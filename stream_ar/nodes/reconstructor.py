@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from stream_ar import limits, progress
 from stream_ar.errors import InputError
 from stream_ar.estimate.results import Reconstruction
-from stream_ar.kernels.fill_bank import (
+from stream_ar.kernels.reconstruction.bank import (
     Bank,
     ClassicBank,
     Filled,

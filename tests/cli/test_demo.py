@@ -43,7 +43,10 @@ def test_a_first_run_says_that_it_compiles_and_never_writes_to_the_install(home,
         "TMPDIR": str(tmp_path),
         "PYTHONDONTWRITEBYTECODE": "1",
     }
-    script = "import stream_ar as sar; sar.ARModel([0.5]).simulate(3); print(sar.__file__)"
+    script = """import gc, stream_ar as sar
+sar.ARModel([0.5]).simulate(3)
+assert gc.isenabled()
+print(sar.__file__)"""
     first, second = (
         subprocess.run(
             [sys.executable, "-c", script],

@@ -7,7 +7,7 @@ import pytest
 from scipy import linalg, stats
 
 import stream_ar as sar
-from stream_ar.kernels import allowance, colour, energy, lookout, runs
+from stream_ar.kernels.monitor import allowance, colour, energy, lookout, runs
 from stream_ar.nodes.alerts import calibration
 from stream_ar.nodes.alerts.diagnosis import growing_colours
 

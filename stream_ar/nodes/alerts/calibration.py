@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from stream_ar.kernels import colour, energy, lookout
+from stream_ar.kernels.monitor import colour, energy, lookout
 from stream_ar.samples import Floats
 
 # The shares of the rate. The tests for stuck values and for loss rest on no exact distribution, so

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_ar.kernels import colour, energy, runs
-from stream_ar.kernels import lookout as look
+from stream_ar.kernels.monitor import colour, energy, runs
+from stream_ar.kernels.monitor import lookout as look
 from stream_ar.messages import Alert
 from stream_ar.nodes.alerts import habits
 from stream_ar.nodes.alerts.calibration import limits_for

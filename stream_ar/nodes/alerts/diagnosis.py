@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_ar.kernels import colour, energy, lookout
+from stream_ar.kernels.monitor import colour, energy, lookout
 from stream_ar.samples import Floats
 
 HOLD = 352  # slots: what still goes on this long after it began is a change, and not a burst

@@ -7,7 +7,7 @@ largest of them. A channel with few events is not affected.
 
 import math
 
-from stream_ar.kernels.lookout import HABIT
+from stream_ar.kernels.monitor.lookout import HABIT
 from stream_ar.nodes.alerts.calibration import limits_for
 from stream_ar.nodes.alerts.diagnosis import Finding
 from stream_ar.samples import Floats

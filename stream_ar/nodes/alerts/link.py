@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from stream_ar.kernels.runs import SILENT_GAP
+from stream_ar.kernels.monitor.runs import SILENT_GAP
 from stream_ar.messages import Alert, Health
 
 WHOLE_LINK = ""  # an alert's channel when it concerns several

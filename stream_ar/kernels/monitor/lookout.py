@@ -6,24 +6,7 @@ What a trip means is for the caller to judge. It then calls again, and the loop 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_ar.kernels.colour import SIZE as COLOUR_SIZE
-from stream_ar.kernels.colour import colour_widening, correlate, review_colour, tail_widening
 from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.energy import (
-    CLIP,
-    COUNT,
-    LEVEL,
-    RISES,
-    SINGLE,
-    TESTS,
-    WARM_UP,
-    accumulate,
-    allow_for_counts,
-    learn,
-    normalise,
-    review_level,
-)
-from stream_ar.kernels.energy import SIZE as ENERGY_SIZE
 from stream_ar.kernels.lanes import (
     Cells,
     Value,
@@ -39,7 +22,29 @@ from stream_ar.kernels.lanes import (
     sqrt,
     where,
 )
-from stream_ar.kernels.runs import (
+from stream_ar.kernels.monitor.colour import SIZE as COLOUR_SIZE
+from stream_ar.kernels.monitor.colour import (
+    colour_widening,
+    correlate,
+    review_colour,
+    tail_widening,
+)
+from stream_ar.kernels.monitor.energy import (
+    CLIP,
+    COUNT,
+    LEVEL,
+    RISES,
+    SINGLE,
+    TESTS,
+    WARM_UP,
+    accumulate,
+    allow_for_counts,
+    learn,
+    normalise,
+    review_level,
+)
+from stream_ar.kernels.monitor.energy import SIZE as ENERGY_SIZE
+from stream_ar.kernels.monitor.runs import (
     COARSENESS,
     FROZEN,
     NEW_LOST,
@@ -50,7 +55,7 @@ from stream_ar.kernels.runs import (
     watch_loss,
     watch_repeats,
 )
-from stream_ar.kernels.runs import SIZE as RUNS_SIZE
+from stream_ar.kernels.monitor.runs import SIZE as RUNS_SIZE
 
 Floats = NDArray[np.float64]
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_ar.kernels import fill_layout as at
-from stream_ar.kernels.fill_classic import FIRST_G
-from stream_ar.kernels.fill_learning import WIND_UP, change_alarm, prior_root
-from stream_ar.kernels.fill_loop import fill_kernel
 from stream_ar.kernels.lanes import WIDTH, aligned_zeros, group_count
 from stream_ar.kernels.levinson import autocovariance, step_down
+from stream_ar.kernels.reconstruction import layout as at
+from stream_ar.kernels.reconstruction.classic import FIRST_G
+from stream_ar.kernels.reconstruction.learning import WIND_UP, change_alarm, prior_root
+from stream_ar.kernels.reconstruction.loop import fill_kernel
 from stream_ar.kernels.rows import padded
 from stream_ar.kernels.threads import spread
 

@@ -1,14 +1,25 @@
 """The recursion of Zgheib, Fleury and Lahalle (2006) as published, or its filter alone."""
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_filter import (
+from stream_ar.kernels.lanes import (
+    Cells,
+    Truth,
+    Value,
+    any_lane,
+    constant,
+    is_number,
+    larger,
+    negate,
+    where,
+)
+from stream_ar.kernels.reconstruction.filter import (
     advance,
     delay,
     predict_variance,
     refine,
     within_max_gap,
 )
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.reconstruction.layout import (
     CHANGE,
     COUNT,
     GROWTH,
@@ -23,17 +34,6 @@ from stream_ar.kernels.fill_layout import (
     matrix,
     slot,
     vector,
-)
-from stream_ar.kernels.lanes import (
-    Cells,
-    Truth,
-    Value,
-    any_lane,
-    constant,
-    is_number,
-    larger,
-    negate,
-    where,
 )
 from stream_ar.kernels.rows import add, chunk_count, chunks, clear, dot, kept, row, times_symmetric
 

@@ -9,9 +9,9 @@ and the difference between the correlations of the whole and of that stump suppl
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_ar.kernels.burg.orders import ERRORS, K, reflection
 from stream_ar.kernels.compiler import kernel, step, summing_step
 from stream_ar.kernels.levinson import Floats
-from stream_ar.kernels.orders import ERRORS, K, reflection
 
 Indices = NDArray[np.int64]
 

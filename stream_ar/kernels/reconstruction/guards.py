@@ -1,7 +1,8 @@
 """What the robust method does when a sample, or its own forecast, is not to be believed."""
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.lanes import Cells, Truth, Value, any_lane, larger, negate, smaller, where
+from stream_ar.kernels.reconstruction.layout import (
     ADRIFT,
     COUNT,
     DOUBTS,
@@ -22,7 +23,6 @@ from stream_ar.kernels.fill_layout import (
     matrix,
     vector,
 )
-from stream_ar.kernels.lanes import Cells, Truth, Value, any_lane, larger, negate, smaller, where
 from stream_ar.kernels.rows import clear, row
 
 LARGEST = 1e140  # squares of anything larger would overflow

@@ -5,10 +5,10 @@ from functools import cache
 from typing import Any
 
 from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.fill_classic import classic_sample
-from stream_ar.kernels.fill_filter import standard_deviation
-from stream_ar.kernels.fill_robust import robust_sample
 from stream_ar.kernels.lanes import cells_of, load, store
+from stream_ar.kernels.reconstruction.classic import classic_sample
+from stream_ar.kernels.reconstruction.filter import standard_deviation
+from stream_ar.kernels.reconstruction.robust import robust_sample
 
 _TILE = 64  # samples of each group in turn, so that the rows of a wide block stay in the cache
 

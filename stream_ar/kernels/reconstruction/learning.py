@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.lanes import Cells, Truth, Value, constant, larger, smaller, sqrt, where
+from stream_ar.kernels.reconstruction.layout import (
     ALARM,
     CEILING,
     CHANGE,
@@ -30,7 +31,6 @@ from stream_ar.kernels.fill_layout import (
     matrix,
     vector,
 )
-from stream_ar.kernels.lanes import Cells, Truth, Value, constant, larger, smaller, sqrt, where
 from stream_ar.kernels.rows import add, chunk_count, chunks, combine, dot, row, scale, total
 
 LEVEL_PRIOR, STEP_PRIOR, PRIOR_DECAY = 0.01, 0.2, 1.3

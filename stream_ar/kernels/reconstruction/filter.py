@@ -7,7 +7,19 @@ transition matrix only shifts the state and puts a prediction in front, so a ste
 import numpy as np
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.lanes import (
+    Cells,
+    Truth,
+    Value,
+    any_lane,
+    is_number,
+    larger,
+    negate,
+    part,
+    sqrt,
+    where,
+)
+from stream_ar.kernels.reconstruction.layout import (
     CHANGE,
     FILLED,
     LOST,
@@ -28,18 +40,6 @@ from stream_ar.kernels.fill_layout import (
     matrix,
     slot,
     vector,
-)
-from stream_ar.kernels.lanes import (
-    Cells,
-    Truth,
-    Value,
-    any_lane,
-    is_number,
-    larger,
-    negate,
-    part,
-    sqrt,
-    where,
 )
 from stream_ar.kernels.rows import add, dot, kept, row, scale, shift_in, times_symmetric
 

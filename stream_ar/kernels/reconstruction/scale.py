@@ -3,7 +3,8 @@
 import numpy as np
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.lanes import Cells, Truth, Value, is_number, larger, negate, smaller, where
+from stream_ar.kernels.reconstruction.layout import (
     AGE,
     COUNT,
     GAP,
@@ -17,7 +18,6 @@ from stream_ar.kernels.fill_layout import (
     SPREAD,
     TIE_RATE,
 )
-from stream_ar.kernels.lanes import Cells, Truth, Value, is_number, larger, negate, smaller, where
 
 # One over the number of measured samples that each average remembers.
 LEVEL_RATE, SLOW_RATE, RECENT_RATE, LATEST_RATE = 1 / 1000, 1 / 500, 1 / 20, 1 / 5

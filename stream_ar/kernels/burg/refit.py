@@ -2,10 +2,7 @@
 
 import math
 
-from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
-from stream_ar.kernels.levinson import Floats, raise_order
-from stream_ar.kernels.orders import (
+from stream_ar.kernels.burg.orders import (
     ERRORS,
     FEWEST_TERMS,
     STRETCHES,
@@ -14,7 +11,7 @@ from stream_ar.kernels.orders import (
     reflection,
     sound_coefficients,
 )
-from stream_ar.kernels.running_burg import (
+from stream_ar.kernels.burg.running import (
     SAMPLES,
     SLOT_LENGTH,
     SLOT_SAMPLES,
@@ -23,7 +20,16 @@ from stream_ar.kernels.running_burg import (
     UNFITTED,
     Indices,
 )
-from stream_ar.kernels.segment_sums import add_segment, add_table, lag_forms, lag_total, moments
+from stream_ar.kernels.burg.segment_sums import (
+    add_segment,
+    add_table,
+    lag_forms,
+    lag_total,
+    moments,
+)
+from stream_ar.kernels.compiler import kernel, step
+from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
+from stream_ar.kernels.levinson import Floats, raise_order
 
 SCRATCH_ROWS = 5
 # A fit. `TERMS` counts the stretches a few orders above the chosen one, or at the given one.

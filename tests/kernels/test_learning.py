@@ -4,17 +4,17 @@ import numba
 import numpy as np
 import pytest
 
-from stream_ar.kernels import fill_layout as at
-from stream_ar.kernels.fill_bank import RobustBank
-from stream_ar.kernels.fill_filter import advance, predict_variance
-from stream_ar.kernels.fill_learning import (
+from stream_ar.kernels.lanes import cells_of
+from stream_ar.kernels.reconstruction import layout as at
+from stream_ar.kernels.reconstruction.bank import RobustBank
+from stream_ar.kernels.reconstruction.filter import advance, predict_variance
+from stream_ar.kernels.reconstruction.learning import (
     adopt_change,
     advance_derivative,
     predict,
     prior_root,
     update_model,
 )
-from stream_ar.kernels.lanes import cells_of
 from tests.fill_reference import ar2, joint_filter, lose
 
 MEAN, NOISE = 3.0, 4.0  # so much noise that no sample is an outlier

@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_ar.kernels.colour import DOUBT, LAGS, USUAL
 from stream_ar.kernels.compiler import kernel, step
-from stream_ar.kernels.energy import COUNT, WARM_UP
 from stream_ar.kernels.lanes import WIDTH
-from stream_ar.kernels.lookout import ADRIFT, COLOUR, ECHO, ENERGY, PAST, SETTLED, WAIT
+from stream_ar.kernels.monitor.colour import DOUBT, LAGS, USUAL
+from stream_ar.kernels.monitor.energy import COUNT, WARM_UP
+from stream_ar.kernels.monitor.lookout import ADRIFT, COLOUR, ECHO, ENERGY, PAST, SETTLED, WAIT
 
 Floats = NDArray[np.float64]
 

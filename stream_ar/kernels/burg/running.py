@@ -13,10 +13,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_ar.kernels.burg.segment_sums import add_segment, table_cells
 from stream_ar.kernels.compiler import kernel, step
 from stream_ar.kernels.lanes import WIDTH, Cells, cells_of, part
 from stream_ar.kernels.levinson import Floats
-from stream_ar.kernels.segment_sums import add_segment, table_cells
 
 Indices = NDArray[np.int64]
 

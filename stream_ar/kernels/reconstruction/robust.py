@@ -1,7 +1,17 @@
 """The robust method: the filter, its learning and its guards, a sample at a time."""
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_filter import (
+from stream_ar.kernels.lanes import (
+    Cells,
+    Truth,
+    Value,
+    any_lane,
+    constant,
+    is_number,
+    negate,
+    where,
+)
+from stream_ar.kernels.reconstruction.filter import (
     advance,
     delay,
     earlier,
@@ -9,7 +19,7 @@ from stream_ar.kernels.fill_filter import (
     refine,
     within_max_gap,
 )
-from stream_ar.kernels.fill_guards import (
+from stream_ar.kernels.reconstruction.guards import (
     believe,
     check_adrift,
     count_misfits,
@@ -22,7 +32,7 @@ from stream_ar.kernels.fill_guards import (
     remember_move,
     restart_filter,
 )
-from stream_ar.kernels.fill_layout import (
+from stream_ar.kernels.reconstruction.layout import (
     ADRIFT,
     CHANGE,
     FILLED,
@@ -40,8 +50,13 @@ from stream_ar.kernels.fill_layout import (
     slot,
     vector,
 )
-from stream_ar.kernels.fill_learning import adopt_change, advance_derivative, predict, update_model
-from stream_ar.kernels.fill_scale import (
+from stream_ar.kernels.reconstruction.learning import (
+    adopt_change,
+    advance_derivative,
+    predict,
+    update_model,
+)
+from stream_ar.kernels.reconstruction.scale import (
     SMALLEST,
     count_sample,
     move_level,
@@ -51,7 +66,7 @@ from stream_ar.kernels.fill_scale import (
     update_level,
     update_noise,
 )
-from stream_ar.kernels.fill_trust import (
+from stream_ar.kernels.reconstruction.trust import (
     abandon_rehearsals,
     close_draw,
     keep_schedule,
@@ -60,16 +75,6 @@ from stream_ar.kernels.fill_trust import (
     score,
     trust_between,
     trust_now,
-)
-from stream_ar.kernels.lanes import (
-    Cells,
-    Truth,
-    Value,
-    any_lane,
-    constant,
-    is_number,
-    negate,
-    where,
 )
 from stream_ar.kernels.rows import clear
 

@@ -7,18 +7,6 @@ from the held value to the forecast, less a margin for what could be luck.
 """
 
 from stream_ar.kernels.compiler import step
-from stream_ar.kernels.fill_layout import (
-    GAP,
-    LAST,
-    MEAN,
-    RECENT_NOISE,
-    RECORD_SIZE,
-    RECORDS,
-    REHEARSALS,
-    A,
-    X,
-    vector,
-)
 from stream_ar.kernels.lanes import (
     Cells,
     Truth,
@@ -29,6 +17,18 @@ from stream_ar.kernels.lanes import (
     smaller,
     sqrt,
     where,
+)
+from stream_ar.kernels.reconstruction.layout import (
+    GAP,
+    LAST,
+    MEAN,
+    RECENT_NOISE,
+    RECORD_SIZE,
+    RECORDS,
+    REHEARSALS,
+    A,
+    X,
+    vector,
 )
 from stream_ar.kernels.rows import chunk_count, chunks, dot, row, scale, shift_in
 

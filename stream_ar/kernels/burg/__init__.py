@@ -1,0 +1,1 @@
+"""Burg's method, on a record and on a stream."""
