@@ -37,6 +37,7 @@ def process(
     """
     with stop_on_signals() as stop:
         from stream_ar.formats.atomic import check_distinct
+        from stream_ar.runtime.head_start import head_start
         from stream_ar.runtime.job import Job, execute
 
         if not (outputs.file or outputs.to or outputs.alerts or plot):
@@ -48,4 +49,5 @@ def process(
 
             check_distinct(source, *job.files, plot)
             pictures.append(RunPlot(plot))
-        execute(job, stop, pictures)
+        with head_start():
+            execute(job, stop, pictures)

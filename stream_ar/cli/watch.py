@@ -46,9 +46,11 @@ def watch(
 
         from stream_ar.dashboard.completion import Completion
         from stream_ar.runtime.chain import warm_up
+        from stream_ar.runtime.head_start import head_start
         from stream_ar.runtime.reports import AlertPrinter, Tally
         from stream_ar.runtime.runner import run
 
+        stack.enter_context(head_start())
         completion = Completion(chain)
         if opened is None:
             warm_up(chain)

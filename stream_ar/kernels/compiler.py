@@ -20,6 +20,9 @@ F = TypeVar("F", bound=Callable[..., Any])
 # `fastmath=True` would assume that NaN never occurs, and NaN is how a lost sample is marked.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
+# Called when this process first has to compile, if what another compiles meanwhile can serve it.
+on_cold_cache: list[Callable[[], None]] = []
+
 
 def kernel(function: F, **flags: Any) -> F:
     """Compile a function that Python calls, on first use, and keep the result on disk."""
@@ -87,6 +90,8 @@ def _fingerprint(module: Path) -> str:
 def _announce() -> None:
     again = "once; later runs start at once" if _cache_folder() else "each run: nowhere to cache"
     logging.getLogger("stream_ar").warning("compiling kernels for this machine (%s)", again)
+    for start in on_cold_cache if _cache_folder() else ():
+        start()
 
 
 class _Compiling(event.Listener):  # type: ignore[misc]

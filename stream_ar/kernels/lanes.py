@@ -260,7 +260,7 @@ def _write(_: Any, cells: Any, index: Any, value: Any) -> Any:
 
 any_lane: Any = intrinsic(_any_lane)  # any_lane(mask): a bool, to skip work that no lane needs
 constant: Any = intrinsic(_constant)  # constant(cells, 0.0): a number as wide as those cells
-# cells_of(state, g): row g of a (channels, size) array as floats, or of a (groups, size, 8) as lanes
+# cells_of(state, g): row g of (channels, size) as floats, or of (groups, size, 8) as lanes
 cells_of: Any = intrinsic(_cells_of)
 part: Any = intrinsic(_part)  # part(cells, offset, stride): the cells from `offset`, in rows
 _read_cell, _write_cell = intrinsic(_read), intrinsic(_write)
