@@ -40,7 +40,7 @@ def holder() -> Callable[[float], float]:
 
 def main() -> None:
     """Print how well each does."""
-    node = sar.Reconstructor(order=4)
+    node = sar.Reconstructor()
     node.step(0.0)  # compiles or loads the kernel and allocates, before the loop must be on time
     print(f"holding the last reading: RMS rate {fly(holder()):.2f}")
     print(f"with the reconstructor:   RMS rate {fly(node.step):.2f}")

@@ -21,7 +21,7 @@ from stream_ar.options.whitener import WhitenerOptions
 
 COMMAND = [sys.executable, "-m", "stream_ar", "--quiet"]
 CHANNELS, ROWS, BLOCKS = 256, 128, 64
-EMBEDDED = "import stream_ar as sar; sar.Reconstructor(order=4).step(0.0)"
+EMBEDDED = "import stream_ar as sar; sar.Reconstructor().step(0.0)"
 
 
 def report() -> None:
@@ -111,9 +111,9 @@ def _report_start(folder: Path) -> None:
         "import and first `step()`": [sys.executable, "-c", EMBEDDED],
     }
     rows = [[name, *min(_measure(words) for _ in range(4))] for name, words in runs.items()]
-    for name, words in (("one channel", small), ("six channels", wide)):
-        cold = _measure(words, NUMBA_CACHE_DIR=str(folder / name))
-        rows.append([f"first `process` on {name}, compiling", *cold])
+    for cores in "12":
+        cold = _measure(wide, NUMBA_CACHE_DIR=str(folder / cores), STREAM_AR_THREADS=cores)
+        rows.append([f"first `process` on six channels, compiling on {cores} of the cores", *cold])
     print_table(["start", "seconds", "peak MiB"], rows)
 
 
