@@ -1,6 +1,7 @@
 """Sinks that tell the operator, through the log, what went by."""
 
 import logging
+import re
 from collections import Counter
 
 import numpy as np
@@ -87,7 +88,8 @@ class AlertPrinter(Sink):
         elif isinstance(message, Timebase):
             self._timeline.add(message)
         elif isinstance(message, Alert):
-            time = self._timeline.text(message.index, self._rate)
+            exact = self._timeline.text(message.index, self._rate)
+            time = re.sub(r"(\.\d{6})\d+$", r"\1", exact)  # the files keep the other decimals
             where = message.channel or "the link"
             log.warning("alert at %s on %s, %s: %s", time, where, message.kind, message.text)
 
