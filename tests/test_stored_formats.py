@@ -1,6 +1,6 @@
 """What earlier releases stored must still open. The samples are never made again.
 
-The wire's and the recording's samples are read in tests/formats.
+Those of the wire, the recording and the cluster are read beside their other tests.
 """
 
 import shutil

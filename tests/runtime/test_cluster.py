@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from distributed import Client
 
-from stream_ar import Break, testing
+from stream_ar import Block, Break, testing
 from stream_ar.messages import cut
 from stream_ar.options.monitor import MonitorOptions
 from stream_ar.options.reconstructor import ReconstructorOptions
@@ -21,6 +21,7 @@ from stream_ar.runtime.channels import divide
 from stream_ar.runtime.cluster import local_cluster
 from stream_ar.runtime.coordinator import Coordinator
 from stream_ar.transport.shards import Hub, Spoke
+from tests.conftest import ROOT
 from tests.processes import finish, wait_until
 from tests.tables import assert_same_table
 
@@ -128,3 +129,15 @@ def test_a_batch_runs_on_the_workers(client, recording, cli, tmp_path):
     assert "3 of 3" in cli("run", "--cluster", client.scheduler.address, "a.toml").stderr
     cli("process", "b.npy", "-o", "direct.csv")
     assert (tmp_path / "b.csv").read_bytes() == (tmp_path / "direct.csv").read_bytes()
+
+
+def test_a_version_1_cluster_checkpoint_continues(client):
+    """Two shards with the model x[n] = 0.5 x[n-1] and lag 1, after 2, 1, lost and twice that."""
+    saved = (ROOT / "tests" / "samples" / "shards-1.checkpoint").read_bytes()
+    with (
+        closing(CountingHub()) as hub,
+        closing(Coordinator(client, hub, [], saved, Event())) as chain,
+    ):
+        (block,) = chain.push(Block([[3, 6]], start=3))
+    assert block.start == 2
+    np.testing.assert_allclose(block.values, [[1.6, 3.2]])
