@@ -2,8 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,17 +39,6 @@ def best_times(*runs: Callable[[], object], repeats: int = 5) -> list[float]:
             if repeat:
                 best[number] = min(best[number], time.perf_counter() - begun)
     return best
-
-
-@contextmanager
-def threads(count: int) -> Iterator[None]:
-    """Let the kernels use this many threads inside the block."""
-    before = os.environ.get("STREAM_AR_THREADS", "")
-    os.environ["STREAM_AR_THREADS"] = str(count)
-    try:
-        yield
-    finally:
-        os.environ["STREAM_AR_THREADS"] = before
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -11,7 +11,6 @@ import argparse
 import random
 import re
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -31,6 +30,7 @@ from stream_ar.estimate.simulation import random_loss
 from stream_ar.messages import Health, measured
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.source import SourceOptions
+from stream_ar.transport.addresses import free_addresses
 from stream_ar.transport.links import publish, subscribe
 
 NODES = ("reconstruct", "spectrum", "whiten")
@@ -161,10 +161,7 @@ def _note_memory(soak: Soak) -> None:
 
 def _node_files(folder: Path) -> list[str]:
     """Write the shipped files with free ports, and return five addresses from feeder to checker."""
-    probes = [socket.create_server(("127.0.0.1", 0)) for _ in range(5)]
-    addresses = [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]
-    for probe in probes:
-        probe.close()
+    addresses = free_addresses(5)
     for name in NODES:
         text = (
             (ROOT / "nodes" / f"{name}.toml")

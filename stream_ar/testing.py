@@ -4,15 +4,14 @@
 >>> sar.testing.check_node(lambda: sar.Reconstructor(lag=4))
 """
 
-import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import fields, is_dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from stream_ar.kernels.threads import threads
 from stream_ar.messages import ARRAYS, Block, Message, array_of, cut, join
 from stream_ar.model import ARModel
 from stream_ar.nodes.base import restore
@@ -81,9 +80,9 @@ def _every_sample_comes_out_once(make: Factory, block: Block) -> None:
 
 
 def _channels_are_independent(make: Factory, block: Block) -> None:
-    with _threads(1):
+    with threads(1):
         together = _run(make(), [block])
-    with _threads(3):
+    with threads(3):
         _assert_same(together, _run(make(), [block]), "threads")
     for c in {0, len(block.channels) // 2, len(block.channels) - 1}:
         alone = join(_split(_run(make(), [_channel(block, c)]))[0])
@@ -189,16 +188,3 @@ def _close(one: Any, other: Any, tolerance: float) -> bool:
 def _require(holds: bool, otherwise: str) -> None:
     if not holds:
         raise AssertionError(otherwise)
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[None]:
-    before = os.environ.get("STREAM_AR_THREADS")
-    os.environ["STREAM_AR_THREADS"] = str(count)
-    try:
-        yield
-    finally:
-        if before is None:
-            del os.environ["STREAM_AR_THREADS"]
-        else:
-            os.environ["STREAM_AR_THREADS"] = before

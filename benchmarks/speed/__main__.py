@@ -8,7 +8,8 @@ from pkgutil import iter_modules
 from llvmlite.binding import get_host_cpu_name
 
 from benchmarks import speed
-from benchmarks.harness import print_comparisons, threads
+from benchmarks.harness import print_comparisons
+from stream_ar.kernels.threads import threads
 
 
 def main() -> None:

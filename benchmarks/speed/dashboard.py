@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 import stream_ar as sar
-from benchmarks.harness import Comparison, best_times, print_comparisons, threads
+from benchmarks.harness import Comparison, best_times, print_comparisons
 from stream_ar.dashboard.server import Dashboard
+from stream_ar.kernels.threads import threads
 
 # Eight pages at once, each asking again the moment it is answered, as no real page does.
 BROWSERS = """

@@ -17,10 +17,10 @@ from benchmarks.harness import (
     print_comparisons,
     print_table,
     real_data,
-    threads,
 )
 from stream_ar.estimate.simulation import random_loss
 from stream_ar.estimate.surface import Surface
+from stream_ar.kernels.threads import threads
 
 
 def compare() -> list[Comparison]:

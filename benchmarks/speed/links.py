@@ -5,7 +5,6 @@ The process under test, with ZeroMQ's threads, has one core. Its two peers share
 
 import json
 import os
-import socket
 import subprocess
 import sys
 import threading
@@ -18,13 +17,15 @@ import numpy as np
 import zmq
 
 import stream_ar as sar
-from benchmarks.harness import Comparison, best_times, print_comparisons, threads
+from benchmarks.harness import Comparison, best_times, print_comparisons
 from stream_ar.formats import wire
 from stream_ar.formats.native.encoder import NativeEncoder
+from stream_ar.kernels.threads import threads
 from stream_ar.messages import amend
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.source import SourceOptions
 from stream_ar.samples import Floats
+from stream_ar.transport.addresses import free_addresses
 from stream_ar.transport.links import publish, subscribe
 
 CHANNELS, ROWS, BLOCKS = 256, 1024, 24
@@ -55,7 +56,7 @@ def _throughput() -> Comparison:
     blocks = [sar.Block(part, rate=RATE) for part in np.split(values, BLOCKS)]
     chain = sar.Pipeline([sar.Reconstructor(), sar.BurgSpectrum(), sar.Whitener(), sar.Monitor()])
     stored, streamed = _passes(blocks), _passes(blocks)
-    inlet, outlet = _address(), _address()
+    inlet, outlet = free_addresses(2)
     with ExitStack() as stack:
         child = stack.enter_context(_child(_process(inlet, outlet)))
         results = iter(stack.enter_context(subscribe(outlet, SourceOptions())))
@@ -94,7 +95,7 @@ def _passes(blocks: Sequence[sar.Block]) -> Iterator[list[sar.Block]]:
 def _latency(language: str) -> list[Comparison]:
     """Send a sample each millisecond, and time its way back. The two take turns, in rounds."""
     messages = _single_samples(language, PINGS * (ROUNDS + 1))
-    links = [(_address(), _address()) for _ in range(2)]
+    links = [(free_addresses(2)) for _ in range(2)]
     flags = ["--rate", str(RATE), "--output-format", language]
     with ExitStack() as stack:
         stack.enter_context(_child([*_process(*links[0]), *flags]))
@@ -161,12 +162,6 @@ def _signal(samples: int, channels: int, loss: float) -> Floats:
 
 def _process(inlet: str, outlet: str) -> list[str]:
     return ["-m", "stream_ar", "-q", "process", inlet, "--to", outlet, "--wait", "1"]
-
-
-def _address() -> str:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
 @contextmanager

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 import stream_ar as sar
-from benchmarks.harness import Comparison, best_times, print_comparisons, threads
+from benchmarks.harness import Comparison, best_times, print_comparisons
+from stream_ar.kernels.threads import threads
 from stream_ar.samples import Floats
 
 

@@ -25,9 +25,9 @@ from benchmarks.harness import (
     duration,
     print_comparisons,
     print_table,
-    threads,
 )
 from stream_ar.estimate.simulation import PAPER_MODELS, random_loss
+from stream_ar.kernels.threads import threads
 from stream_ar.messages import amend
 from stream_ar.samples import Floats
 

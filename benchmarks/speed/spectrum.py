@@ -4,8 +4,9 @@ import memspectrum
 import numpy as np
 
 import stream_ar as sar
-from benchmarks.harness import Comparison, best_times, print_comparisons, threads
+from benchmarks.harness import Comparison, best_times, print_comparisons
 from stream_ar.estimate.simulation import random_loss
+from stream_ar.kernels.threads import threads
 
 _SAMPLES, _ORDER = 40_960, 1024
 _PROCESS = sar.ARModel([1.98, -1.76, 1.78, -1.75, 0.73])

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 import stream_ar as sar
-from benchmarks.harness import Comparison, best_times, print_comparisons, threads
+from benchmarks.harness import Comparison, best_times, print_comparisons
 from stream_ar.cli.process import process
+from stream_ar.kernels.threads import threads
 
 _MODEL = sar.ARModel([1.5, -0.7], variance=1.0)
 _LOSS = 0.1

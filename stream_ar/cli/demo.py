@@ -1,6 +1,5 @@
 """`stream-ar demo`."""
 
-import socket
 import subprocess
 import sys
 import tempfile
@@ -33,6 +32,7 @@ def demo(dashboard: bool, serving: DashboardOptions) -> None:
         from stream_ar.formats.files import write_file
         from stream_ar.options.source import SourceOptions
         from stream_ar.runtime.runner import run
+        from stream_ar.transport.addresses import free_addresses
         from stream_ar.transport.links import subscribe
 
         sinks: list[Sink] = []
@@ -47,7 +47,7 @@ def demo(dashboard: bool, serving: DashboardOptions) -> None:
         with write_file(str(recording)) as file:
             file.write(received)
         speed = truth.stop / truth.rate / (_SECONDS_WITH_DASHBOARD if dashboard else _SECONDS)
-        raw, processed = _free_addresses()
+        raw, processed = free_addresses(2)
         commands = [
             ["replay", str(recording), "--to", raw, "--speed", f"{speed:.0f}"],
             ["process", raw, "--to", processed, "--wait", "1", "--spectrum-forgetting", "0.9997"],
@@ -66,14 +66,6 @@ def demo(dashboard: bool, serving: DashboardOptions) -> None:
             click.echo(f"The dashboard stays at {page.url} until you press Ctrl-C.")
             while not stop.wait(0.2):
                 page.tick()
-
-
-def _free_addresses() -> tuple[str, str]:
-    with (
-        socket.create_server(("127.0.0.1", 0)) as one,
-        socket.create_server(("127.0.0.1", 0)) as two,
-    ):
-        return f"tcp://127.0.0.1:{one.getsockname()[1]}", f"tcp://127.0.0.1:{two.getsockname()[1]}"
 
 
 @contextmanager

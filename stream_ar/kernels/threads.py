@@ -1,8 +1,9 @@
 """Runs a kernel over ranges of channels, on threads when there is enough work."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -15,14 +16,14 @@ def spread(kernel: Callable[..., object], parts: int, work: float, *arguments: A
 
     `work` is a rough count of the multiply-adds in all the parts.
     """
-    threads = int(min(parts, work // _WORTH_A_THREAD))
-    if threads > 1:
-        threads = min(threads, thread_count())
-    if threads <= 1:
+    count = int(min(parts, work // _WORTH_A_THREAD))
+    if count > 1:
+        count = min(count, thread_count())
+    if count <= 1:
         kernel(0, parts, *arguments)
         return
-    edges = [parts * number // threads for number in range(threads + 1)]
-    others = [_pool().submit(kernel, edges[i], edges[i + 1], *arguments) for i in range(1, threads)]
+    edges = [parts * number // count for number in range(count + 1)]
+    others = [_pool().submit(kernel, edges[i], edges[i + 1], *arguments) for i in range(1, count)]
     try:
         kernel(edges[0], edges[1], *arguments)
     finally:
@@ -37,6 +38,20 @@ def thread_count() -> int:
     if asked.isdecimal():
         return max(1, int(asked))
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let the kernels use this many threads inside the block."""
+    before = os.environ.get("STREAM_AR_THREADS")
+    os.environ["STREAM_AR_THREADS"] = str(count)
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ["STREAM_AR_THREADS"]
+        else:
+            os.environ["STREAM_AR_THREADS"] = before
 
 
 @cache

@@ -17,7 +17,6 @@ from stream_ar import codec, limits
 from stream_ar.errors import InputError, OperationError
 from stream_ar.formats import wire
 from stream_ar.messages import Block, Health, Message, Spectrum
-from stream_ar.nodes.base import restore
 from stream_ar.options.base import Options
 from stream_ar.runtime import shard
 from stream_ar.runtime.chain import Stopped, build_chain, kind_of
@@ -29,6 +28,7 @@ log = logging.getLogger(__name__)
 # The others compare channels with each other, so they run here, on the united stream.
 _SHARDED = ("Reconstructor", "BurgSpectrum", "Whitener")
 _MAGIC, _VERSION = b"SARSHARDS", 1
+_FRESH: dict[str, Any] = {"shards": [], "rest": None}
 _LONGEST_BACKLOG = 1000  # messages since a shard's checkpoint; their bytes are bounded too
 _COMPLAIN_EVERY = 60.0  # seconds without an answer
 _PATIENCE_WHEN_STOPPING = 10.0
@@ -54,13 +54,10 @@ class Coordinator:
     ) -> None:
         self._client, self._hub, self._stop = client, hub, stop
         self._sharded = list(takewhile(lambda options: kind_of(options) in _SHARDED, chain))
-        self._rest = build_chain(chain[len(self._sharded) :])
-        self._shards: list[_Shard] = []
+        state = codec.unseal(_MAGIC, _VERSION, saved, "cluster checkpoint") if saved else _FRESH
+        self._rest = build_chain(chain[len(self._sharded) :], state["rest"])
+        self._shards = [_Shard(slice(*edges), data) for *edges, data in state["shards"]]
         self._backlog_bytes = 0
-        if saved:
-            state = codec.unseal(_MAGIC, _VERSION, saved, "cluster checkpoint")
-            self._rest = restore(state["rest"])
-            self._shards = [_Shard(slice(*edges), data) for *edges, data in state["shards"]]
 
     def push(self, message: Message) -> list[Message]:
         """Send each shard its channels of the message, and unite what comes back."""

@@ -4,6 +4,7 @@ import ipaddress
 import os
 import re
 import socket
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,3 +86,10 @@ def parse_address(text: str) -> Address:
             f"such as {scheme}://127.0.0.1:5555"
         )
     return Address(text, scheme, place[1].strip("[]"), int(place[2]))
+
+
+def free_addresses(count: int) -> list[str]:
+    """Different TCP addresses on loopback that nothing is using just now."""
+    with ExitStack() as stack:
+        probes = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in probes]

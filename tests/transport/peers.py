@@ -4,6 +4,7 @@ import threading
 import time
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 import zmq
@@ -12,6 +13,7 @@ from stream_ar.messages import Block, Health, join
 from stream_ar.options.link import PublishOptions
 from stream_ar.options.source import SourceOptions
 from stream_ar.transport import links
+from tests import processes
 
 PATIENCE = 60  # seconds before a test gives up on an event
 
@@ -89,11 +91,7 @@ def totals(messages):
     return only(Health, messages)[-1]
 
 
-def wait_until(condition):
-    limit = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < limit
-        time.sleep(0.005)
+wait_until = partial(processes.wait_until, seconds=PATIENCE)
 
 
 @contextmanager
